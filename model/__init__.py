@@ -1,0 +1,5 @@
+"""Economies: `model.migration` and `model.education`. They compute and return; they read no user's file."""
+
+from model._errors import InfeasibleError, ModelInputError, NotConvergedError
+
+__all__ = ["InfeasibleError", "ModelInputError", "NotConvergedError"]

@@ -1,0 +1,217 @@
+"""The household's two choices in one season: how much to save under each option, and which option to take.
+
+Arrays are [shock, place or option, asset], for one type.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray, uint64
+
+from model.migration._kernels import inline, kernel
+
+UNAFFORDABLE = -1e10
+_HUGE = 1e100
+_ONE = uint64(1)
+_LN2 = math.log(2)
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH_SERIES = tuple(1 / power for power in range(19, 0, -2))
+
+
+@inline
+def exp(x: float) -> float:
+    """exp to 13 digits, and 0 below exp(-300). A call to the C library would stop loops from vectorising."""
+    clipped = min(max(x, -300.0), 300.0)
+    exponent = np.floor(clipped / _LN2 + 0.5)
+    rest = clipped - exponent * _LN2
+    series = 0.0
+    for coefficient in _EXP_SERIES:
+        series = series * rest + coefficient
+    power_of_two = np.int64((np.int64(np.int32(exponent)) + 1023) << 52).view(np.float64)
+    return series * float(power_of_two) if x > -300.0 else 0.0
+
+
+@inline
+def log(x: float) -> float:
+    """ln of a positive number, for the same reason."""
+    exponent = (np.float64(x * math.sqrt(2.0)).view(np.int64) >> 52) - 1023
+    mantissa = np.int64(np.float64(x).view(np.int64) - (exponent << 52)).view(np.float64)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    series = 0.0
+    for coefficient in _ATANH_SERIES:
+        series = series * (ratio * ratio) + coefficient
+    return float(2.0 * ratio * series + np.int32(exponent) * _LN2)
+
+
+@inline
+def _utility(surplus: float, risk_aversion: float) -> float:
+    if risk_aversion == 2.0:
+        return -1.0 / surplus
+    if risk_aversion == 1.0:
+        return log(surplus)
+    return exp((1.0 - risk_aversion) * log(surplus)) / (1.0 - risk_aversion)
+
+
+@kernel
+def choose_savings(
+    future: ndarray,
+    income: ndarray,
+    resources: ndarray,
+    assets: ndarray,
+    place: ndarray,
+    scale: ndarray,
+    penalty: ndarray,
+    beta: float,
+    risk_aversion: float,
+    subsistence: float,
+    smooth: bool,
+    option_value: ndarray,
+    consumption: ndarray,
+    segment: ndarray,
+    weight: ndarray,
+) -> None:
+    """Maximise u(c) + beta * future(a') in every state and option. Writes the last four arguments.
+
+    `future` is linear on each segment j between two grid points, so the first-order condition gives the
+    segment one level of consumption, and one range of cash in which it can hold a local maximum. Where
+    `future` is concave these ranges do not overlap; elsewhere the few candidates are compared.
+    Savings lie in `segment`, a share `weight` of the way up. What `segment` holds on entry is only a hint.
+    """
+    n_shocks, n_options, n_assets = future.shape
+    last = uint64(n_assets - 2)
+    width = assets[1:] - assets[:-1]
+    per_width = 1.0 / width
+    slope, wanted = np.empty(n_assets - 1), np.empty(n_assets - 1)
+    # No segment below j holds a maximum at cash above ends[j], and none from j on at cash below starts[j].
+    starts, ends = np.empty(n_assets), np.empty(n_assets)
+    ends[0], ends[-1], starts[-1] = -_HUGE, _HUGE, _HUGE
+
+    for s in range(n_shocks):
+        for o in range(n_options):
+            k, loss = scale[place[o]], penalty[place[o]]
+            earned = income[s, place[o]] - subsistence
+            for n in range(n_assets - 1):
+                slope[n] = beta * (future[s, o, n + 1] - future[s, o, n]) * per_width[n]
+            if risk_aversion == 2.0:
+                for n in range(n_assets - 1):
+                    wanted[n] = math.sqrt(k / max(slope[n], 1e-30))
+            else:
+                for n in range(n_assets - 1):
+                    wanted[n] = exp(log(k / max(slope[n], 1e-30)) / risk_aversion)
+            dents = 0
+            for n in range(n_assets - 2):
+                ends[n + 1] = assets[n + 1] + wanted[n]
+                dents += wanted[n + 1] < wanted[n]
+            if dents > 0 or not smooth:
+                highest, lowest = -_HUGE, _HUGE
+                for n in range(n_assets - 2):
+                    highest = ends[n + 1] = max(highest, ends[n + 1])
+                    down = last - uint64(n)
+                    lowest = starts[down] = min(lowest, assets[down] + min(wanted[down], wanted[down - _ONE]))
+
+            for a in range(n_assets):
+                x = earned + resources[o, a]
+                j = min(uint64(segment[s, o, a]), last)
+                while ends[j] > x and j > 0:
+                    j -= _ONE
+                while ends[j + _ONE] <= x and j < last:
+                    j += _ONE
+                segment[s, o, a] = j
+                saved = min(max(x - wanted[j] - assets[j], 0.0), width[j])
+                weight[s, o, a] = saved * per_width[j]
+                consumption[s, o, a] = x - assets[j] - saved
+                option_value[s, o, a] = beta * future[s, o, j] + slope[j] * saved
+
+            if dents > 0 or not smooth:
+                for a in range(n_assets):
+                    x, j = earned + resources[o, a], uint64(segment[s, o, a])
+                    if smooth and starts[j + _ONE] > x:
+                        continue
+                    best = -_HUGE
+                    while True:
+                        for side in range(1 if smooth else 2):
+                            saved = min(max(x - wanted[j] - assets[j], 0.0), width[j]) if smooth else side * width[j]
+                            surplus, later = x - assets[j] - saved, beta * future[s, o, j] + slope[j] * saved
+                            if surplus > 0.0 and k * _utility(surplus, risk_aversion) + later > best:
+                                best = k * _utility(surplus, risk_aversion) + later
+                                segment[s, o, a], weight[s, o, a] = j, saved / width[j]
+                                consumption[s, o, a], option_value[s, o, a] = surplus, later
+                        j += _ONE
+                        if j > last or starts[j] > x:
+                            break
+
+            if risk_aversion == 2.0:
+                for a in range(n_assets):
+                    option_value[s, o, a] -= k / max(consumption[s, o, a], 1e-30)
+            else:
+                for a in range(n_assets):
+                    option_value[s, o, a] += k * _utility(max(consumption[s, o, a], 1e-30), risk_aversion)
+            for a in range(n_assets):
+                option_value[s, o, a] = option_value[s, o, a] - loss if consumption[s, o, a] > 0.0 else UNAFFORDABLE
+                consumption[s, o, a] += subsistence
+
+
+@kernel
+def choose_option(option_value: ndarray, first_option: ndarray, sigma: float, value: ndarray, prob: ndarray) -> None:
+    """The logit choice among each place's options. Writes `value` and `prob`."""
+    n_shocks, n_places, n_assets = value.shape
+    best, total = np.empty(n_assets), np.empty(n_assets)
+    for s in range(n_shocks):
+        for p in range(n_places):
+            first, stop = first_option[p], first_option[p + 1]
+            if stop - first == 1:
+                for a in range(n_assets):
+                    value[s, p, a], prob[s, first, a] = option_value[s, first, a], 1.0
+                continue
+            for a in range(n_assets):
+                best[a], total[a] = option_value[s, first, a], 0.0
+            for o in range(first + 1, stop):
+                for a in range(n_assets):
+                    best[a] = max(best[a], option_value[s, o, a])
+            for o in range(first, stop):
+                for a in range(n_assets):
+                    odds = exp((option_value[s, o, a] - best[a]) / sigma)
+                    prob[s, o, a] = odds
+                    total[a] += odds
+            for a in range(n_assets):
+                value[s, p, a] = best[a] + sigma * log(total[a])
+                total[a] = 1.0 / total[a]
+            for o in range(first, stop):
+                for a in range(n_assets):
+                    prob[s, o, a] *= total[a]
+
+
+@kernel
+def bellman_gap(updated: ndarray, value: ndarray, unit: float, gap: ndarray, scale: ndarray) -> float:
+    """Writes updated - value, and the scale on which it counts: 1, or more where values exceed `unit`.
+
+    Returns the root mean square of their ratio.
+    """
+    new, old, gaps, scales = updated.ravel(), value.ravel(), gap.ravel(), scale.ravel()
+    total = 0.0
+    for i in range(len(new)):
+        gaps[i], scales[i] = new[i] - old[i], max(abs(new[i]) / unit, 1.0)
+        total += (gaps[i] / scales[i]) ** 2
+    return math.sqrt(total / len(new))
+
+
+@kernel
+def consumption_sums(mass: ndarray, place: ndarray, prob: ndarray, consumption: ndarray, subsistence: float) -> ndarray:
+    """Sums of 1, c, ln c and (ln c)^2 over `mass` and its options, [place, 4], less those who cannot subsist."""
+    n_shocks, n_places, n_assets = mass.shape
+    sums = np.zeros((n_places, 4))
+    for s in range(n_shocks):
+        for o in range(len(place)):
+            here = place[o]
+            people = level = logs = squares = 0.0
+            for a in range(n_assets):
+                c = consumption[s, o, a]
+                flow = mass[s, here, a] * prob[s, o, a] if c > subsistence else 0.0
+                log_c = log(max(c, 1e-30))
+                people += flow
+                level += flow * c
+                logs += flow * log_c
+                squares += flow * log_c * log_c
+            for column, total in enumerate((people, level, logs, squares)):
+                sums[here, column] += total
+    return sums

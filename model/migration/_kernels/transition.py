@@ -1,0 +1,220 @@
+"""The backward and forward operators of given choices, and linear systems in them.
+
+Arrays are [shock, place or option, asset], for one type; `solve_year` takes both seasons' choices.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray, uint64
+
+from model.migration._kernels import inline, kernel
+
+_ONE = uint64(1)
+
+
+@inline
+def _mix(chances: ndarray, rows: ndarray, out: ndarray) -> None:
+    """out = chances @ rows. Taking three rows in a pass beats BLAS at this size."""
+    chance = chances[0]
+    for i in range(len(out)):
+        out[i] = chance * rows[0, i]
+    for k in range(1, len(chances) - 2, 3):
+        first, second, third = chances[k], chances[k + 1], chances[k + 2]
+        for i in range(len(out)):
+            out[i] += first * rows[k, i] + second * rows[k + 1, i] + third * rows[k + 2, i]
+    for k in range(len(chances) - (len(chances) - 1) % 3, len(chances)):
+        chance = chances[k]
+        for i in range(len(out)):
+            out[i] += chance * rows[k, i]
+
+
+@inline
+def _lottery(destination: ndarray, o: int) -> tuple[int, int, float]:
+    """The (at most) two places to which an option leads, and the chance of the first."""
+    first, second = 0, destination.shape[1] - 1
+    while destination[o, first] == 0.0:
+        first += 1
+    while destination[o, second] == 0.0:
+        second -= 1
+    return first, second, destination[o, first]
+
+
+@kernel
+def expect(value: ndarray, shock_transition: ndarray, destination: ndarray, future: ndarray) -> None:
+    """Next season's expected `value` after each option, by assets carried over. Writes `future`."""
+    n_shocks, n_places, n_assets = value.shape
+    mixed = np.empty((n_places, n_assets))
+    for s in range(n_shocks):
+        _mix(shock_transition[s], value.reshape(n_shocks, -1), mixed.reshape(-1))
+        for o in range(len(destination)):
+            p, q, chance = _lottery(destination, o)
+            for a in range(n_assets):
+                future[s, o, a] = chance * mixed[p, a] + (1.0 - chance) * mixed[q, a]
+
+
+@kernel
+def backward(
+    value: ndarray,
+    shock_transition: ndarray,
+    destination: ndarray,
+    place: ndarray,
+    prob: ndarray,
+    segment: ndarray,
+    weight: ndarray,
+    out: ndarray,
+) -> None:
+    """The expectation of next season's `value` in each of this season's states. Writes `out`."""
+    n_shocks, n_places, n_assets = value.shape
+    mixed, future = np.empty((n_places, n_assets)), np.empty(n_assets)
+    below, above = np.empty(n_assets), np.empty(n_assets)
+    for s in range(n_shocks):
+        _mix(shock_transition[s], value.reshape(n_shocks, -1), mixed.reshape(-1))
+        for here in range(n_places):
+            for a in range(n_assets):
+                out[s, here, a] = 0.0
+        for o in range(len(place)):
+            p, q, chance = _lottery(destination, o)
+            for a in range(n_assets):
+                future[a] = chance * mixed[p, a] + (1.0 - chance) * mixed[q, a]
+            # The look-ups cannot vectorise, so they get a loop of their own.
+            for a in range(n_assets):
+                j = uint64(segment[s, o, a])
+                below[a], above[a] = future[j], future[j + _ONE]
+            here = place[o]
+            for a in range(n_assets):
+                out[s, here, a] += prob[s, o, a] * (below[a] + weight[s, o, a] * (above[a] - below[a]))
+
+
+@kernel
+def forward(
+    mass: ndarray,
+    shock_transition: ndarray,
+    destination: ndarray,
+    place: ndarray,
+    prob: ndarray,
+    segment: ndarray,
+    weight: ndarray,
+    out: ndarray,
+) -> None:
+    """Where `mass` is next season: the transpose of `backward`. Writes `out`."""
+    n_shocks, n_places, n_assets = mass.shape
+    moved = np.zeros_like(mass)
+    # Two tallies, so that one household's store need not wait for its neighbour's.
+    staying, rising = np.zeros(n_assets), np.zeros(n_assets)
+    for s in range(n_shocks):
+        for o in range(len(place)):
+            here = uint64(place[o])
+            occupied = n_assets
+            while occupied > 0 and mass[s, here, uint64(occupied - 1)] == 0.0:
+                occupied -= 1
+            if occupied == 0:
+                continue
+            for a in range(occupied):
+                j = uint64(segment[s, o, a])
+                flow = mass[s, here, a] * prob[s, o, a]
+                upper = flow * weight[s, o, a]
+                staying[j] += flow - upper
+                rising[j + _ONE] += upper
+            p, q, chance = _lottery(destination, o)
+            for a in range(n_assets):
+                moved[s, p, a] += chance * (staying[a] + rising[a])
+            if q != p:
+                for a in range(n_assets):
+                    moved[s, q, a] += (1.0 - chance) * (staying[a] + rising[a])
+            for a in range(n_assets):
+                staying[a] = rising[a] = 0.0
+    for s in range(n_shocks):
+        _mix(shock_transition[:, s], moved.reshape(n_shocks, -1), out[s].reshape(-1))
+
+
+@kernel
+def _dot(x: ndarray, y: ndarray) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
+
+
+@kernel
+def _add(x: ndarray, factor: float, y: ndarray) -> None:
+    for i in range(len(x)):
+        x[i] += factor * y[i]
+
+
+@kernel
+def solve_year(
+    right_side: ndarray,
+    transposed: bool,
+    discount: float,
+    scale: ndarray,
+    shock_transition: ndarray,
+    destination: ndarray,
+    place: ndarray,
+    prob: ndarray,
+    segment: ndarray,
+    weight: ndarray,
+    tolerance: float,
+    basis: ndarray,
+    out: ndarray,
+) -> None:
+    """One GMRES cycle on (I - discount * T) x = right_side, with T a year backward, or forward if `transposed`.
+
+    Writes the workspace `basis` and the solution `out`. `tolerance` is on the norm of residual / scale.
+    Backward, x is sought as scale * y plus a multiple of mean(y), which removes T's eigenvalue of one.
+    """
+    shape, size, most = right_side.shape, right_side.size, len(basis) - 1
+    level = 0.0 if transposed else discount / (1.0 - discount) / size
+    scales, x = scale.reshape(size), out.reshape(size)
+    per_scale = 1.0 / scales
+    halfway = np.empty_like(right_side)
+    triangle, rotations, residual = np.zeros((most, most + 1)), np.empty((most, 2)), np.zeros(most + 1)
+
+    newest = basis[0]
+    flat = right_side.reshape(size)
+    for i in range(size):
+        newest[i] = flat[i] * per_scale[i]
+    norm = residual[0] = math.sqrt(_dot(newest, newest))
+    steps = 0
+    while steps < most and abs(residual[steps]) > tolerance:
+        total = 0.0
+        for i in range(size):
+            newest[i] /= norm
+            total += newest[i]
+        for i in range(size):
+            x[i] = scales[i] * newest[i] + level * total
+
+        newest = basis[steps + 1]
+        year = newest.reshape(shape)
+        if transposed:
+            forward(out, shock_transition, destination, place, prob[0], segment[0], weight[0], halfway)
+            forward(halfway, shock_transition, destination, place, prob[1], segment[1], weight[1], year)
+        else:
+            backward(out, shock_transition, destination, place, prob[1], segment[1], weight[1], halfway)
+            backward(halfway, shock_transition, destination, place, prob[0], segment[0], weight[0], year)
+        for i in range(size):
+            newest[i] = (x[i] - discount * newest[i]) * per_scale[i]
+
+        column = triangle[steps]
+        for k in range(steps + 1):
+            column[k] = _dot(basis[k], newest)
+            _add(newest, -column[k], basis[k])
+        norm = math.sqrt(_dot(newest, newest))
+        for k in range(steps):
+            cos, sin = rotations[k, 0], rotations[k, 1]
+            column[k], column[k + 1] = cos * column[k] + sin * column[k + 1], cos * column[k + 1] - sin * column[k]
+        length = math.sqrt(column[steps] ** 2 + norm**2)
+        cos, sin = column[steps] / length, norm / length
+        rotations[steps, 0], rotations[steps, 1], column[steps] = cos, sin, length
+        residual[steps], residual[steps + 1] = cos * residual[steps], -sin * residual[steps]
+        steps += 1
+
+    x[:] = 0.0
+    for k in range(steps - 1, -1, -1):
+        coefficient = residual[k] / triangle[k, k]
+        for m in range(k):
+            residual[m] -= coefficient * triangle[k, m]
+        _add(x, coefficient, basis[k])
+    shift = level * x.sum()
+    for i in range(size):
+        x[i] = scales[i] * x[i] + shift

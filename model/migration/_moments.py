@@ -1,0 +1,69 @@
+"""The eleven moments, as exact sums over the stationary distribution."""
+
+import math
+
+import numpy as np
+
+from model._errors import InfeasibleError
+from model.migration._experiment import experiment_moments
+from model.migration._options import URBAN, VILLAGERS
+from model.migration._parameters import Parameters
+from model.migration._solution import Solution, solve
+
+_TINY_SHARE = 0.05
+# A mean over fewer people than this is rounding error.
+_EMPTY = 1e-8
+
+MOMENT_NAMES = (
+    "wage_gap",
+    "rural_share",
+    "no_assets",
+    "migration_control",
+    "migration_effect",
+    "migration_effect_year2",
+    "late",
+    "ols",
+    "repeat_migration",
+    "var_log_urban_wage",
+    "var_consumption_growth",
+)
+
+
+def population_moments(mass: np.ndarray, income: np.ndarray) -> dict[str, float]:
+    """The moments that national surveys measure. `mass` is by state, and `income` by state less assets."""
+    people = mass.sum(axis=-1)
+    urban, villagers = people[..., URBAN], people[..., VILLAGERS]
+    if not (urban.sum() > _EMPTY and villagers.sum() > _EMPTY):
+        raise InfeasibleError("The city or the village is empty at these parameters, so there is no wage gap.")
+    log_wage = np.log(income[..., URBAN])
+    return {
+        "wage_gap": np.average(income[..., URBAN], weights=urban)
+        / np.average(income[..., VILLAGERS], weights=villagers),
+        "rural_share": villagers.sum() / 2,
+        "var_log_urban_wage": np.average((log_wage - np.average(log_wage, weights=urban)) ** 2, weights=urban),
+    }
+
+
+def moments_of(solution: Solution) -> dict[str, float]:
+    """The eleven moments. The two variances exclude measurement error."""
+    found = population_moments(solution.mass, solution.budget.income) | experiment_moments(solution)
+    undefined = [name for name in MOMENT_NAMES if not math.isfinite(found[name])]
+    if undefined:
+        raise InfeasibleError(f"Not defined at these parameters: {', '.join(undefined)}.")
+    return {name: float(found[name]) for name in MOMENT_NAMES}
+
+
+def solve_for_moments(parameters: Parameters, previous: Solution | None = None) -> tuple[Solution, dict[str, float]]:
+    solution = solve(parameters, previous)
+    found = moments_of(solution)
+    # Some moments are ratios to these shares, so a tiny share magnifies the solver's error.
+    shares = [found["migration_control"], found["rural_share"]]
+    if min(abs(found["migration_effect"]), *shares, 1 - max(shares)) < _TINY_SHARE:
+        solution = solve(parameters, solution, tight=True)
+        found = moments_of(solution)
+    return solution, found
+
+
+def share_at_asset_ceiling(solution: Solution) -> float:
+    """The share of households at the top of the asset grid, over both seasons."""
+    return float(solution.mass[..., -1].sum() / 2)

@@ -1,0 +1,33 @@
+"""Where the authors' programs depart from their own household problem. `as_published` turns these on."""
+
+import numpy as np
+
+from model.migration._options import R0, R1, U0, U1, destinations, option
+from model.migration._parameters import Parameters
+
+
+def followed_destinations(parameters: Parameters) -> np.ndarray:
+    """Where households end up, as opposed to where they plan to."""
+    chances = destinations(parameters)
+    if parameters.as_published:
+        # An inexperienced household pays to go home, but stays in the city if it draws experience.
+        chances[option(U0, "go_home"), [R0, U1]] = parameters.lam, 1 - parameters.lam
+    return chances
+
+
+def treated_destinations(parameters: Parameters) -> np.ndarray:
+    """Where treated households end up after the period of the offer."""
+    chances = followed_destinations(parameters)
+    if parameters.as_published:
+        # An inexperienced villager pays for a permanent move, but stays in the village and gains experience.
+        chances[option(R0, "permanent"), [U0, R1]] = 0.0, 1.0
+    return chances
+
+
+def planner_wages(parameters: Parameters, wages: np.ndarray, labour: np.ndarray) -> np.ndarray:
+    """The rural wages, relative to the baseline, by which the planner values farm work in each season."""
+    if not parameters.as_published:
+        return wages
+    # The two seasons' diminishing-returns factors are exchanged.
+    returns = labour ** (parameters.phi - 1)
+    return wages * returns[::-1] / returns
