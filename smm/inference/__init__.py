@@ -1,0 +1,1 @@
+"""Standard errors, confidence sets and diagnostics. Nothing here is public; see `smm.infer`."""

@@ -1,0 +1,1 @@
+"""Searches of the unit box. Nothing here is public; see `smm.estimate`."""

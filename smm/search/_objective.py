@@ -1,0 +1,75 @@
+"""The residuals that a local search sees, with a memory of the best point."""
+
+from typing import Any
+
+import numpy as np
+
+from smm._evaluator import Evaluator
+
+
+class Objective:
+    """root @ (model - data), over the coordinates of the unit box that are not `held` at their `start`."""
+
+    def __init__(self, model: Evaluator, start: Any, data: Any = None, root: Any = None, held: int | None = None) -> None:
+        problem = model.problem
+        self.model = model
+        self._full = np.array(start, float)
+        self._moving = np.array([k for k in range(len(self._full)) if k != held], int)
+        self._data = (problem.targets.values if data is None else np.asarray(data))[problem.fitted]
+        self._root = problem.root if root is None else np.asarray(root)
+        self.best_point = self._full[self._moving]
+        self.best_value = np.inf
+        self.best_residuals: np.ndarray | None = None
+        self.best_moments: np.ndarray | None = None
+        self.trace: list[tuple[int, float]] = []
+        # Rounding in the moments leaves about this much of a perfect fit.
+        self.noise_floor = float(np.sum((1e-13 * np.abs(self._root) @ np.abs(self._data)) ** 2))
+
+    def _embed(self, point: np.ndarray) -> np.ndarray:
+        full = self._full.copy()
+        full[self._moving] = point
+        return full
+
+    def __call__(self, point: np.ndarray, prefer: bool = False) -> np.ndarray | None:
+        """The residuals, or None for a bad draw. With `prefer`, a tie with the best point replaces it."""
+        point = np.clip(point, 0.0, 1.0)
+        moments = self.model(self._embed(point))
+        if moments is None:
+            return None
+        with np.errstate(over="ignore"):
+            residuals = self._root @ (moments[self.model.problem.fitted] - self._data)
+            value = float(residuals @ residuals)
+        if not np.isfinite(value):
+            return None
+        if value < self.best_value or (prefer and value <= self.best_value * (1 + 1e-9)):
+            self.best_point, self.best_value, self.best_residuals, self.best_moments = point, value, residuals, moments
+            self.trace.append((self.model.evaluations, value))
+        return residuals
+
+    def best(self) -> tuple[np.ndarray, np.ndarray]:
+        """The best point and its residuals, once there is one."""
+        assert self.best_residuals is not None
+        return self.best_point, self.best_residuals
+
+    def exact_jacobian(self, point: np.ndarray) -> np.ndarray | None:
+        exact = self.model.jacobian(self._embed(point))
+        return None if exact is None else self._root @ exact[np.ix_(self.model.problem.fitted, self._moving)]
+
+    def settle_on_bounds(self) -> None:
+        """Move onto any bound that is a hair away, unless that fits worse."""
+        for k in np.flatnonzero(np.abs(self.best_point - self.best_point.round()) < 1e-4):
+            point = self.best_point.copy()
+            if point[k] != point[k].round():
+                point[k] = point[k].round()
+                self(point, prefer=True)
+
+    def outcome(self, **more: Any) -> dict[str, Any]:
+        """What the search found. `objective` and `moments` are None if no point could be evaluated."""
+        return {
+            "point": self._embed(self.best_point),
+            "objective": self.best_value,
+            "moments": self.best_moments,
+            "evaluations": self.model.evaluations,
+            "trace": self.trace,
+            **more,
+        }
