@@ -1,0 +1,17 @@
+"""The targets of Lagakos, Mobarak and Waugh."""
+
+from importlib import resources
+
+import pandas as pd
+
+from data_moments._target_files import read_matrix, read_targets
+
+
+def bangladesh_targets() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The eleven targets with their published errors, and the covariance of the authors' village-level draws.
+
+    The published errors treat households as independent. Villages were randomised, so use the covariance.
+    """
+    with resources.as_file(resources.files("data_moments") / "bangladesh") as folder:
+        targets = read_targets(folder / "targets.csv")
+        return targets, read_matrix(folder / "covariance.csv", list(targets.index))

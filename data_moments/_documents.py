@@ -1,0 +1,67 @@
+"""TOML files as people save them, checked against a schema with one clear message."""
+
+import re
+import tomllib
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic
+
+from data_moments._errors import DataError, suggestion
+from data_moments._text import MEGABYTE, checked_file, encoding_of
+
+_PATH_LINE = re.compile(r"^\s*(model|targets|covariance|weights|draws)\s*=\s*[\"'].*$", re.MULTILINE)
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", "\"\"\"''-- ")
+
+
+class Schema(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Schema)
+
+
+def read_toml(path: str | Path, schema: type[S]) -> S:
+    path = checked_file(path, MEGABYTE)
+    text = path.read_text(encoding_of(path), errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+    # In "data\targets.csv" the writer means a folder, not a tab.
+    text = _PATH_LINE.sub(lambda line: re.sub(r"\\\\|\\", "/", line[0]), text)
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        try:
+            content = tomllib.loads(text.translate(_TYPOGRAPHY))
+        except tomllib.TOMLDecodeError as error:
+            raise DataError(_syntax_message(path, text, error)) from None
+    return validated(content, schema, str(path))
+
+
+def _syntax_message(path: Path, text: str, error: Exception) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1].strip()[:100] if found else text.strip().rpartition("\n")[2][:100]
+    remedy = "Write decimals with a point." if re.search(r"\d,\d", line) else "Put text in quotes, one key on a line."
+    return f"{path} is not valid TOML: {error}, in {line!r}. {remedy}"
+
+
+def validated(content: Any, schema: type[S], source: str) -> S:
+    try:
+        return schema.model_validate(content)
+    except pydantic.ValidationError as failure:
+        # A misspelt key is also a missing one, and the misspelling is the more useful to hear of.
+        error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    place = ".".join(map(str, error["loc"]))
+    if error["type"] == "extra_forbidden":
+        valid = _keys_at(schema, error["loc"][:-1])
+        raise DataError(f"{source}: {place!r} is an unknown key. {suggestion(str(error['loc'][-1]), valid)}")
+    if error["type"] == "missing":
+        raise DataError(f"{source}: {place!r} is missing. Add it.")
+    cause = "Input should be a table" if error["type"] == "model_type" else error["msg"]
+    raise DataError(f"{source}: {place} is {error['input']!r:.80}. {cause.replace('Input should', 'It should')}.")
+
+
+def _keys_at(schema: Any, location: tuple[str | int, ...]) -> list[str]:
+    for step in location:
+        is_table = isinstance(schema, type) and issubclass(schema, pydantic.BaseModel)
+        schema = schema.model_fields[step].annotation if is_table else typing.get_args(schema)[-1]
+    return list(schema.model_fields)
