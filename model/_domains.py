@@ -35,7 +35,7 @@ def number(default: float | None, low: float, high: float = math.inf, ends: str 
     return dataclasses.field(default=default, metadata={"domain": Domain(low, high, ends)})
 
 
-def count(default: int, low: int, high: int) -> Any:
+def count(default: int | None, low: int, high: int) -> Any:
     return dataclasses.field(default=default, metadata={"domain": Domain(low, high, "[]", whole=True)})
 
 

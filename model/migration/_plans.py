@@ -40,9 +40,12 @@ class Plans:
     def savings(self, assets: np.ndarray) -> np.ndarray:
         return assets[self.segment] + self.weight * np.diff(assets)[self.segment]
 
+    def total(self, by_option: np.ndarray) -> np.ndarray:
+        """The sum over each place's options, [..., shock, place, asset]."""
+        return np.add.reduceat(by_option, FIRST_OPTION[: self.place[-1] + 1], axis=-2)
+
     def average(self, by_option: np.ndarray) -> np.ndarray:
-        """The mean over each place's options, [..., shock, place, asset]."""
-        return np.add.reduceat(self.prob * by_option, FIRST_OPTION[:-1], axis=-2)
+        return self.total(self.prob * by_option)
 
 
 def backward(economy: Economy, plans: Plans, destination: np.ndarray, value: np.ndarray) -> np.ndarray:

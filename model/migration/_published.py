@@ -24,10 +24,10 @@ def treated_destinations(parameters: Parameters) -> np.ndarray:
     return chances
 
 
-def planner_wages(parameters: Parameters, wages: np.ndarray, labour: np.ndarray) -> np.ndarray:
+def planner_wages(parameters: Parameters, wages: np.ndarray, baseline_labour: np.ndarray) -> np.ndarray:
     """The rural wages, relative to the baseline, by which the planner values farm work in each season."""
     if not parameters.as_published:
         return wages
-    # The two seasons' diminishing-returns factors are exchanged.
-    returns = labour ** (parameters.phi - 1)
+    # The two seasons' factors labour^(phi - 1) are exchanged.
+    returns = wages * baseline_labour ** (parameters.phi - 1)
     return wages * returns[::-1] / returns

@@ -1,0 +1,98 @@
+"""One-time surprise transfers to poor farm workers, at fixed prices."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from model._errors import InfeasibleError
+from model.migration._experiment import control_plans, seasonal_chance, surprise_offer
+from model.migration._options import CHOICE, FARM, GOOD, N_FARM_OPTIONS, SEASONAL, VILLAGERS
+from model.migration._plans import Plans
+from model.migration._solution import Solution
+from model.migration.policy._allocation import Allocation, gain, utility
+
+_STAY = CHOICE == "stay"
+
+
+class Offers:
+    """Arrays are [type, shock, R0 or R1, asset], in the good season."""
+
+    def __init__(self, market: Solution) -> None:
+        self.market, self.parameters = market, market.economy.parameters
+        self.sample = market.sample[:, :, FARM]
+        self.baseline = market.value[:, GOOD, :, FARM]
+
+    @cached_property
+    def _without_taste_shocks(self) -> np.ndarray:
+        return Allocation.of(self.market).value(taste_shocks=False)[:, GOOD, :, FARM]
+
+    def conditional(self) -> dict[str, Any]:
+        fare = self.parameters.m_seasonal
+        return self._summary(fare, *surprise_offer(self.market, fare * SEASONAL))
+
+    def fare_consumed(self) -> tuple[np.ndarray, Plans]:
+        """Values when the fare is refunded but no choice changes, so that it is consumed at once."""
+        economy, plans = self.market.economy, control_plans(self.market)
+        refund = self.parameters.m_seasonal * SEASONAL[:N_FARM_OPTIONS, None] * (plans.consumption > 0)
+        richer = replace(plans, consumption=plans.consumption + refund)
+        return self.baseline + plans.average(utility(economy, richer) - utility(economy, plans)), plans
+
+    def workfare_wage(self, cost: float) -> float:
+        """The payment for staying in the village that costs as much as `cost` for everyone."""
+
+        def overspend(amount: float) -> float:
+            plans = surprise_offer(self.market, amount * _STAY)[1]
+            return amount * float(np.vdot(self.sample, plans.prob[:, :, _STAY[:N_FARM_OPTIONS]])) - cost
+
+        if cost == 0:
+            return 0.0
+        for doublings in range(1, 30):
+            if overspend(cost * 2**doublings) > 0:
+                return brentq(overspend, cost / 2, cost * 2**doublings, xtol=1e-13)
+        raise InfeasibleError("Nobody stays in the village for any payment, so workfare cannot match the cost.")
+
+    def all(self) -> dict[str, dict[str, Any]]:
+        fare, conditional = self.parameters.m_seasonal, self.conditional()
+        cost = fare * conditional["migration"]
+        wage = self.workfare_wage(cost)
+        return {
+            "conditional": conditional,
+            "migration_fixed": self._summary(fare, *self.fare_consumed()),
+            "unconditional": self._summary(cost, *surprise_offer(self.market, np.full(len(CHOICE), cost))),
+            "workfare": self._summary(wage, *surprise_offer(self.market, wage * _STAY)),
+        }
+
+    def _summary(self, amount: float, value: np.ndarray, plans: Plans) -> dict[str, Any]:
+        market, p, sample = self.market, self.parameters, self.sample
+        # Values are only compared where somebody is offered the transfer.
+        offered = sample > 0
+        welfare, strict = np.zeros((2, *sample.shape))
+        new, old, plain = value[offered], self.baseline[offered], self._without_taste_shocks[offered]
+        welfare[offered], strict[offered] = gain(p, new, old), gain(p, new - old + plain, plain)
+        moves = seasonal_chance(plans)
+
+        good = market.mass[:, GOOD]
+        covered = (good[:, :, FARM] * market.poor).sum() / good[:, :, VILLAGERS].sum()
+        induced = np.vdot(sample, moves - seasonal_chance(market.plans[:, GOOD]))
+        quintiles = _quintile_weights(sample.sum(axis=(0, 2, 3)))
+        return {
+            "amount": amount,
+            "welfare_by_quintile": (quintiles @ (sample * welfare).sum(axis=(0, 2, 3))).tolist(),
+            "migration_by_quintile": (quintiles @ (sample * moves).sum(axis=(0, 2, 3))).tolist(),
+            "welfare": float(np.vdot(sample, welfare)),
+            "migration": float(np.vdot(sample, moves)),
+            "welfare_strict": float(np.vdot(sample, strict)),
+            "welfare_all_rural": float(covered * np.vdot(sample, welfare)),
+            "migration_all_rural": float(Allocation.of(market).seasonal_rate() + covered * induced),
+        }
+
+
+def _quintile_weights(share_by_shock: np.ndarray) -> np.ndarray:
+    """[quintile, shock]. Farm income depends on the shock alone, so ties are split in proportion."""
+    upper = np.cumsum(share_by_shock)
+    edges = np.linspace(0, 1, 6)[:, None]
+    overlap = np.minimum(upper, edges[1:]) - np.maximum(upper - share_by_shock, edges[:-1])
+    return 5 * np.maximum(overlap, 0) / np.maximum(share_by_shock, 1e-300)
