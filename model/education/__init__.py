@@ -1,0 +1,40 @@
+"""Kim's economy of schooling and migration across 47 US states."""
+
+import numpy as np
+
+from model.education import _calibration
+from model.education._accounts import human_capital_share, skill_flows
+from model.education._counterfactuals import compare, with_grants, without_migration
+from model.education._equilibrium import Equilibrium
+from model.education._equilibrium import solve_equilibrium as _solve_equilibrium
+from model.education._parameters import Parameters
+from model.education._states import States
+
+__all__ = [
+    "Equilibrium",
+    "Parameters",
+    "States",
+    "calibrate",
+    "compare",
+    "human_capital_share",
+    "skill_flows",
+    "solve",
+    "with_grants",
+    "without_migration",
+]
+
+
+def calibrate(
+    parameters: Parameters | None = None, normalisation: str = "tfp", *, costs: np.ndarray | None = None
+) -> Equilibrium:
+    """The equilibrium whose fundamentals fit each state's output per head, college premium and population.
+
+    Those targets cannot tell h from TFP. The `normalisation` takes Kim's "tfp" as given, or Kim's "h", or sets all
+    "prices" to one. `costs` are pooled moving costs in the order of the states' table; by default the built-in ones.
+    """
+    return _calibration.calibrate(parameters or Parameters(), normalisation, costs)
+
+
+def solve(states: States, parameters: Parameters | None = None) -> Equilibrium:
+    """The stationary equilibrium at given fundamentals."""
+    return _solve_equilibrium(parameters or Parameters(), states)
