@@ -15,7 +15,7 @@ from smm._errors import ComputationError, InputError, listed, suggestion
 from smm._evaluator import Evaluator, takes_seed
 from smm._files import plain
 from smm._fit import RESULT, Fit, fit_from, load, store
-from smm._journal import FORMAT, Journal, digest, open_journal
+from smm._journal import FORMAT, Journal, open_journal
 from smm._model_identity import identify
 from smm._parameters import finite_number
 from smm._problem import Model, Problem
@@ -104,7 +104,10 @@ def _bootstrap_request(problem: Problem, count: int | None, draws: Any) -> tuple
 
 
 class Plan:
-    """An estimation, checked and ready to run. `notices` are warnings about its input, to be kept with the result."""
+    """An estimation, checked and ready to run. 
+
+    `notices` are warnings about its input, and `origin` says where its model lies. Both are kept with the result.
+    """
 
     def __init__(
         self,
@@ -115,6 +118,7 @@ class Plan:
         draws: Any = None,
         simulation_ratio: float | None = None,
         notices: Sequence[Mapping[str, str]] = (),
+        origin: Mapping[str, str] | None = None,
     ) -> None:
         if search.method not in METHODS:
             raise InputError(f"There is no search method {search.method!r}. {suggestion(search.method, METHODS)}")
@@ -123,7 +127,7 @@ class Plan:
             _whole_number(search.points, "points", 1, 1_000_000)
         if simulation_ratio is not None and finite_number(simulation_ratio, "simulation_ratio") <= 0:
             raise InputError(f"simulation_ratio is {simulation_ratio}. Give a positive number.")
-        self.problem, self.search, self.notices = problem, search, notices
+        self.problem, self.search, self.notices, self.origin = problem, search, notices, origin or {}
         self.seed, self.simulation_ratio = _whole_number(seed, "seed", 0, 2**31), simulation_ratio
         self.count, self.draws = _bootstrap_request(problem, bootstrap, draws)
         self.configuration = plain(
@@ -135,10 +139,6 @@ class Plan:
                 "inference": {"bootstrap": self.count, "draws": self.draws, "simulation_ratio": simulation_ratio},
             }
         )
-
-    @property
-    def fingerprint(self) -> str:
-        return digest(self.configuration)[:8]
 
     def run(self, workers: Workers, out: str | Path | None, progress: bool) -> Fit:
         with workers, open_journal(out, self.configuration) as journal:
@@ -186,6 +186,7 @@ class Plan:
             "notices": notices,
             "failures": {"count": 0, "rejection": None, "traceback": None},
             "configuration": self.configuration,
+            "origin": self.origin,
             "versions": _versions(),
             "search": search,
             "inference": inference,

@@ -28,7 +28,7 @@ def finite_number(value: Any, what: str) -> float:
     return float(value)
 
 
-def _checked(name: str, given: Any) -> dict[str, float] | float:
+def checked_entry(name: str, given: Any) -> dict[str, float] | float:
     if isinstance(given, Parameter):
         given = vars(given)
     elif isinstance(given, tuple | list) and len(given) == 3:
@@ -63,7 +63,7 @@ class ParameterSpace:
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
             raise InputError('Give the parameters by name, as in {"a": {"start": 0.5, "lower": 0, "upper": 2}}.')
-        self.entries: dict[str, Any] = {name: _checked(name, given) for name, given in parameters.items()}
+        self.entries: dict[str, Any] = {name: checked_entry(name, given) for name, given in parameters.items()}
         self.free = [name for name, entry in self.entries.items() if isinstance(entry, dict)]
         if not self.free:
             raise InputError("No parameter is free, so there is nothing to estimate. Give one a lower and upper bound.")

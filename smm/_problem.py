@@ -72,16 +72,18 @@ class Problem:
             "measurement_error": self.measurement_error,
         }
 
-    @classmethod
-    def rebuild(cls, model: Model, described: Mapping[str, Any]) -> "Problem":
-        targets, covariance, weights = dict(described["targets"]), described["covariance"], described["weights"]
-        names = list(targets)
-        if described["correlations_known"]:
-            covariance = pd.DataFrame(covariance, names, names)
-        elif covariance is not None:
-            targets = {name: (targets[name], np.sqrt(covariance[k][k])) for k, name in enumerate(names)}
-            covariance = None
+    @staticmethod
+    def tables(described: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame | None, Any]:
+        """The targets, covariance and weights of a description, in the form that the constructor takes."""
+        names, covariance, weights = list(described["targets"]), described["covariance"], described["weights"]
+        errors = np.nan if covariance is None else np.sqrt(np.diag(covariance))
+        targets = pd.DataFrame({"value": list(described["targets"].values()), "se": errors}, names)
         if not isinstance(weights, str):
             fitted = [name for name in names if name not in described["measurement_error"].values()]
             weights = pd.DataFrame(weights, fitted, fitted)
+        return targets, pd.DataFrame(covariance, names, names) if described["correlations_known"] else None, weights
+
+    @classmethod
+    def rebuild(cls, model: Model, described: Mapping[str, Any]) -> "Problem":
+        targets, covariance, weights = cls.tables(described)
         return cls(model, targets, described["parameters"], weights, covariance, described["measurement_error"])

@@ -1,0 +1,50 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="The run's folder; by default a new one under runs/.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Set a parameter or setting of the model. Repeatable."),
+]
+FromRun = Annotated[Path | None, Option("--from", metavar="RUN", help="Use this run's estimates.")]
+Model = Annotated[str | None, Option(metavar="FILE.py:FUNCTION", help="The model, if the run cannot say where it is.")]
+Targets = Annotated[Path | None, Option(metavar="FILE", help="Targets, with the columns moment, value and se.")]
+Covariance = Annotated[Path | None, Option(metavar="FILE", help="The covariance of the targets.")]
+Weights = Annotated[str | None, Option(metavar="KIND", help="identity, diagonal, optimal, or a matrix file.")]
+Method = Annotated[str | None, Option("--method", metavar="SEARCH", help="global, least-squares or nelder-mead.")]
+Bootstrap = Annotated[int | None, Option(metavar="N", help="The number of bootstrap draws.")]
+Draws = Annotated[Path | None, Option(metavar="FILE", help="Bootstrap draws of the moments, one row each.")]
+Seed = Annotated[int | None, Option(metavar="S", help="The seed of all random numbers.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="The number of worker processes; by default one a core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
+Debug = Annotated[bool, Option("--debug", help="Show the traceback of an error.")]
+
+
+def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
+    from smm import InputError
+
+    settings: dict[str, Any] = {}
+    for pair in pairs or []:
+        name, equals, text = (part.strip() for part in pair.rpartition("="))
+        if not (name and equals and text):
+            raise InputError(f"{pair!r} is not of the form NAME=VALUE. Write it as in R=0.9.")
+        if name in settings:
+            raise InputError(f"{name} is set twice. Keep one.")
+        settings[name] = _value(text)
+    return settings
+
+
+def _value(text: str) -> Any:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip("\"'")

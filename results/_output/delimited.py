@@ -1,0 +1,40 @@
+"""Tables as DataFrames and as CSV."""
+
+import csv
+import io
+import math
+from typing import Any
+
+import pandas as pd
+
+from results._output.table import Cell, Table
+
+
+def to_frame(table: Table) -> pd.DataFrame:
+    """Unrounded values. Headings among the rows become a column `section`."""
+    names = [": ".join(filter(None, (column.group, column.title))) for column in table.columns]
+    rows, sections, section = [], [], ""
+    for row in table.rows:
+        if isinstance(row, str):
+            section = row
+        else:
+            rows.append([cell.value if isinstance(cell, Cell) else cell for cell in row])
+            sections.append(section)
+    frame = pd.DataFrame(rows, columns=[name or "row" for name in names])
+    if section:
+        frame.insert(0, "section", sections, allow_duplicates=True)
+    return frame
+
+
+def as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
+    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{cell}"
+    return "" if cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell)) else cell
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    text = io.StringIO()
+    rows = [frame.columns, *frame.astype(object).to_numpy()]
+    csv.writer(text, lineterminator="\n").writerows([as_text(cell) for cell in row] for row in rows)
+    return text.getvalue()
