@@ -65,7 +65,8 @@ def _verdict(name: str, row: Mapping[str, Any], inference: Mapping[str, Any]) ->
     interval = inference.get("profile", {}).get("intervals", {}).get(name, row)
     if interval["low"] is None:
         return "not pinned down" if name in inference.get("sandwich", {}).get("flat", []) else None
-    above, below = interval["low"] > row["lower"], interval["high"] < row["upper"]
+    margin = 0.02 * (interval["high"] - interval["low"])
+    above, below = interval["low"] - margin > row["lower"], interval["high"] + margin < row["upper"]
     if above == below:
         return "pinned down" if above else "not pinned down"
     return "lower limit only" if above else "upper limit only"

@@ -42,10 +42,10 @@ class Budget:
 def bellman_step(
     economy: Economy, budget: Budget, z: int, season: int, next_value: np.ndarray, plans: Plans
 ) -> np.ndarray:
-    """Type z's value in a season, given next season's. Fills `plans` with the best choices."""
+    """Type z's value in a season, given next season's. Fills `plans`, which may cover only the first places and assets."""
     p = economy.parameters
-    future, option_value = np.empty_like(plans.prob), np.empty_like(plans.prob)
-    place = plans.place
+    place, option_value = plans.place, np.empty_like(plans.prob)
+    future = np.empty((p.n_shocks, len(place), p.n_assets))
     transition.expect(next_value, economy.shock_transition, economy.planned[: len(place)], future)
     choice.choose_savings(
         future,
@@ -64,7 +64,7 @@ def bellman_step(
         plans.segment,
         plans.weight,
     )
-    value = np.empty((p.n_shocks, place[-1] + 1, p.n_assets))
+    value = np.empty((p.n_shocks, place[-1] + 1, plans.prob.shape[-1]))
     choice.choose_option(option_value, FIRST_OPTION, p.sigma_nu, value, plans.prob)
     return value
 
@@ -79,13 +79,10 @@ def stranded_states(economy: Economy, budget: Budget) -> np.ndarray | None:
 
 
 def solve_households(
-    economy: Economy, budget: Budget, previous: tuple[np.ndarray, Plans] | None, tight: bool
-) -> tuple[np.ndarray, Plans]:
-    """Values [type, season, shock, place, asset] and plans. A `previous` solution only saves time."""
+    economy: Economy, budget: Budget, plans: Plans, previous: np.ndarray | None, tight: bool
+) -> np.ndarray:
+    """Values [type, season, shock, place, asset]. Fills `plans`. `previous` values only save time."""
     p = economy.parameters
-    plans = Plans.blank((p.n_types, 2, p.n_shocks), p.n_assets)
-    if previous:
-        plans.segment[:] = previous[1].segment
 
     def step(z: int, season: int, next_value: np.ndarray, chosen: Plans) -> np.ndarray:
         return bellman_step(economy, budget, z, season, next_value, chosen)
@@ -93,7 +90,7 @@ def solve_households(
     # On the grid, near-ties between two levels of savings must be settled the same way from any start.
     tolerance = TIGHT_TOLERANCE if tight or not p.smooth else _TOLERANCE
     stranded = stranded_states(economy, budget)
-    return solve_values(economy, step, plans, tolerance, previous[0] if previous else None, stranded), plans
+    return solve_values(economy, step, plans, tolerance, previous, stranded)
 
 
 def solve_values(

@@ -10,7 +10,7 @@ SEASONS = (GOOD, LEAN)
 # R village, S seasonal migrant, U urban; 0 inexperienced, 1 experienced.
 R0, R1, S0, S1, U0, U1 = range(6)
 N_PLACES = 6
-FARM, SEASONAL_MIGRANTS, VILLAGERS, URBAN = slice(R0, S0), slice(S0, U0), slice(R0, U0), slice(U0, N_PLACES)
+FARM, VILLAGERS, URBAN = slice(R0, S0), slice(R0, U0), slice(U0, N_PLACES)
 UNEASY = [S0, U0]
 
 # place, choice, next place, and the parameter that gives its chance with the place reached otherwise

@@ -21,8 +21,8 @@ class Plans:
     weight: np.ndarray  # this share of the way up
 
     @classmethod
-    def blank(cls, leading: tuple[int, ...], n_assets: int, n_options: int = N_OPTIONS) -> "Plans":
-        shape = (*leading, n_options, n_assets)
+    def blank(cls, leading: tuple[int, ...], n_assets: int) -> "Plans":
+        shape = (*leading, N_OPTIONS, n_assets)
         return cls(np.empty(shape), np.empty(shape), np.zeros(shape, np.uint16), np.empty(shape))
 
     def __getitem__(self, index: int | tuple[int | slice, ...]) -> "Plans":
@@ -33,9 +33,10 @@ class Plans:
         """Each option's place. Farm workers' options come first, so their plans can stand alone."""
         return PLACE[: self.prob.shape[-2]]
 
-    def of_farm_workers(self) -> "Plans":
+    def of_farm_workers(self, n_assets: int) -> "Plans":
+        """A copy for farm workers on the lowest asset points."""
         arrays = (self.prob, self.consumption, self.segment, self.weight)
-        return Plans(*(array[..., :N_FARM_OPTIONS, :].copy() for array in arrays))
+        return Plans(*(array[..., :N_FARM_OPTIONS, :n_assets].copy() for array in arrays))
 
     def savings(self, assets: np.ndarray) -> np.ndarray:
         return assets[self.segment] + self.weight * np.diff(assets)[self.segment]
@@ -61,7 +62,7 @@ def forward(economy: Economy, plans: Plans, destination: np.ndarray, mass: np.nd
     """For one type and season, where `mass` is a season later."""
     out = np.empty_like(mass)
     transition.forward(
-        mass, economy.shock_transition, destination, plans.place, plans.prob, plans.segment, plans.weight, out
+        mass, economy.shock_transition, destination, PLACE, plans.prob, plans.segment, plans.weight, out
     )
     return out
 

@@ -57,9 +57,9 @@ class Solution:
 
     @cached_property
     def sample(self) -> np.ndarray:
-        """The poor farm workers of the good season, [type, shock, place, asset], summing to one."""
-        sample = np.zeros_like(self.mass[:, GOOD])
-        sample[:, :, FARM] = self.mass[:, GOOD, :, FARM] * self.poor
+        """The poor farm workers of the good season, [type, shock, R0 or R1, asset up to the means test]."""
+        points = max(np.flatnonzero(self.poor)[-1] + 1, 2)
+        sample = self.mass[:, GOOD, :, FARM, :points] * self.poor[:points]
         total = sample.sum()
         if not total > 0:
             raise InfeasibleError("No poor household works in the village at these parameters.")
@@ -68,7 +68,10 @@ class Solution:
 
 
 def solve(parameters: Parameters, previous: Solution | None = None, tight: bool = False) -> Solution:
-    """Solve the economy, to rounding error if `tight`. A `previous` solution nearby only saves time."""
+    """Solve the economy, to rounding error if `tight`.
+
+    A `previous` solution nearby only saves time. Its plans are overwritten, so it is of no other use afterwards.
+    """
     economy = build_economy(parameters)
     return solve_with_budget(economy, Budget.of(economy), previous, tight)
 
@@ -81,7 +84,9 @@ def solve_with_budget(economy: Economy, budget: Budget, previous: Solution | Non
     # Values that hold -1e10 in other states are a worse start than none.
     if previous and (stranded is None) != (previous.stranded is None):
         previous = None
-    value, plans = solve_households(economy, budget, (previous.value, previous.plans) if previous else None, tight)
+    # Reusing the memory keeps it in the processor's cache, and its savings are good hints.
+    plans = previous.plans if previous else Plans.blank((p.n_types, 2, p.n_shocks), p.n_assets)
+    value = solve_households(economy, budget, plans, previous.value if previous else None, tight)
     shares = stationary_distribution(economy, plans, previous.shares if previous else None, tight)
     if stranded is not None:
         share = (economy.type_mass @ (shares * stranded).sum(axis=(2, 3, 4))).mean()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from smm.search._objective import Objective
+from smm.search._objective import Objective, into_box
 
 # Difference steps, as shares of the bounds' width. The wider ones are for moments that move in jumps, and the
 # narrowest for bounds that are far wider than the scale of the problem.
@@ -65,14 +65,21 @@ def _descend(
 ) -> tuple[bool, np.ndarray]:
     if jacobian is not None:
         _follow(objective, objective.best(), jacobian, _FIRST_RADIUS, tolerance, fresh=False)
-    radius = _FIRST_RADIUS
+    radius, checking = _FIRST_RADIUS, False
     for _ in range(_MOST_JACOBIANS):
         if jacobian is not None and objective.best_value <= objective.noise_floor:
             return True, jacobian
         before, origin = objective.best_value, objective.best()
-        jacobian = _differentiate(objective, step, both_sides=step > STEP)
+        # A parameter that is pressed against its bound keeps its column, until the others have converged.
+        kept = np.zeros(len(origin[0]), bool) if jacobian is None or checking else _pressed(jacobian, *origin)
+        jacobian = _differentiate(objective, step, step > STEP, jacobian, kept)
         radius = _follow(objective, origin, jacobian, radius, tolerance, fresh=True)
-        if objective.best_value >= before * (1 - tolerance):
+        stalled = objective.best_value >= before * (1 - tolerance)
+        if stalled and kept.any():
+            jacobian = _differentiate(objective, step, step > STEP, jacobian, ~kept)
+            checking = not _pressed(jacobian, *objective.best())[kept].all()
+            stalled = not checking
+        if stalled:
             return True, jacobian
     assert jacobian is not None
     return False, jacobian
@@ -106,7 +113,7 @@ def _follow(
         updated = updated + np.outer(trial - residuals - updated @ move, move / length**2)
         gain = value - trial @ trial
         if gain > 0:
-            point, residuals, misses = np.clip(point + move, 0, 1), trial, 0
+            point, residuals, misses = into_box(point + move), trial, 0
             if gain > 0.6 * predicted:
                 radius = min(max(radius, 2 * length), 1.0)
             elif gain < 0.2 * predicted:
@@ -124,10 +131,15 @@ def _follow(
     return max(last_good_radius or radius, 1e-3)
 
 
+def _pressed(jacobian: np.ndarray, point: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """The parameters that are on a bound and would do better beyond it."""
+    gradient = residuals @ jacobian
+    return ((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0))
+
+
 def _trust_step(jacobian: np.ndarray, residuals: np.ndarray, point: np.ndarray, radius: float) -> np.ndarray:
     """The damped Gauss-Newton move that stays within the radius and the box."""
-    gradient = residuals @ jacobian
-    free = ~(((point <= 0) & (gradient > 0)) | ((point >= 1) & (gradient < 0)))
+    gradient, free = residuals @ jacobian, ~_pressed(jacobian, point, residuals)
     move = np.zeros(len(point))
     if not gradient[free].any():
         return move
@@ -152,15 +164,18 @@ def _trust_step(jacobian: np.ndarray, residuals: np.ndarray, point: np.ndarray, 
     return move * min(1.0, 1.5 * radius / max(float(np.linalg.norm(move)), _SMALLEST_MOVE))
 
 
-def _differentiate(objective: Objective, step: float, both_sides: bool) -> np.ndarray:
-    """The Jacobian at the best point: the model's own, or by differences. A bad draw on one side takes the other."""
+def _differentiate(objective: Objective, step: float, both_sides: bool, earlier: np.ndarray | None = None, kept: Any = False) -> np.ndarray:
+    """The Jacobian at the best point: the model's own, or by differences. A bad draw on one side takes the other.
+
+    The `kept` columns are those of the `earlier` one.
+    """
     point, residuals = objective.best()
     exact = objective.exact_jacobian(point)
     if exact is not None:
         return exact
-    jacobian = np.zeros((len(residuals), len(point)))
-    for k, direction in enumerate(np.eye(len(point))):
-        ends = []
+    jacobian = np.zeros((len(residuals), len(point))) if earlier is None else earlier * kept
+    for k in np.flatnonzero(~np.broadcast_to(kept, len(point))):
+        direction, ends = np.arange(len(point)) == k, []
         for offset in (step, -step):
             if 0 <= point[k] + offset <= 1 and (both_sides or not ends):
                 moved = objective(point + offset * direction)

@@ -114,7 +114,7 @@ class _Search:
     def finish(self) -> None:
         """Nelder-Mead needs no derivatives, so it can still gain where the moments move in jumps."""
         smooth = self.step <= STEP
-        gain = self.simplex(0.01 if smooth else 0.1, (60 + 5 * self.size) if smooth else 60 * self.size)
+        gain = self.simplex(0.01 if smooth else 0.1, (20 + 4 * self.size) if smooth else 60 * self.size)
         if gain > _RESTART_TOLERANCE:
             self.polish()
 

@@ -7,6 +7,11 @@ import numpy as np
 from smm._evaluator import Evaluator
 
 
+def into_box(point: np.ndarray) -> np.ndarray:
+    """Clipped to the unit box, and exactly on a bound where rounding left it a hair short."""
+    return np.where(point < 1e-15, 0.0, np.where(point > 1 - 1e-15, 1.0, point))
+
+
 class Objective:
     """root @ (model - data), over the coordinates of the unit box that are not `held` at their `start`."""
 
@@ -32,7 +37,7 @@ class Objective:
 
     def __call__(self, point: np.ndarray, prefer: bool = False) -> np.ndarray | None:
         """The residuals, or None for a bad draw. With `prefer`, a tie with the best point replaces it."""
-        point = np.clip(point, 0.0, 1.0)
+        point = into_box(point)
         moments = self.model(self._embed(point))
         if moments is None:
             return None

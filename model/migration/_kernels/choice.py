@@ -78,6 +78,7 @@ def choose_savings(
     Savings lie in `segment`, a share `weight` of the way up. What `segment` holds on entry is only a hint.
     """
     n_shocks, n_options, n_assets = future.shape
+    n_held = option_value.shape[2]  # may stop short of the grid's top
     last = uint64(n_assets - 2)
     width = assets[1:] - assets[:-1]
     per_width = 1.0 / width
@@ -109,7 +110,7 @@ def choose_savings(
                     down = last - uint64(n)
                     lowest = starts[down] = min(lowest, assets[down] + min(wanted[down], wanted[down - _ONE]))
 
-            for a in range(n_assets):
+            for a in range(n_held):
                 x = earned + resources[o, a]
                 j = min(uint64(segment[s, o, a]), last)
                 while ends[j] > x and j > 0:
@@ -123,7 +124,7 @@ def choose_savings(
                 option_value[s, o, a] = beta * future[s, o, j] + slope[j] * saved
 
             if dents > 0 or not smooth:
-                for a in range(n_assets):
+                for a in range(n_held):
                     x, j = earned + resources[o, a], uint64(segment[s, o, a])
                     if smooth and starts[j + _ONE] > x:
                         continue
@@ -141,12 +142,12 @@ def choose_savings(
                             break
 
             if risk_aversion == 2.0:
-                for a in range(n_assets):
+                for a in range(n_held):
                     option_value[s, o, a] -= k / max(consumption[s, o, a], 1e-30)
             else:
-                for a in range(n_assets):
+                for a in range(n_held):
                     option_value[s, o, a] += k * _utility(max(consumption[s, o, a], 1e-30), risk_aversion)
-            for a in range(n_assets):
+            for a in range(n_held):
                 option_value[s, o, a] = option_value[s, o, a] - loss if consumption[s, o, a] > 0.0 else UNAFFORDABLE
                 consumption[s, o, a] += subsistence
 
@@ -196,22 +197,59 @@ def bellman_gap(updated: ndarray, value: ndarray, unit: float, gap: ndarray, sca
 
 
 @kernel
-def consumption_sums(mass: ndarray, place: ndarray, prob: ndarray, consumption: ndarray, subsistence: float) -> ndarray:
-    """Sums of 1, c, ln c and (ln c)^2 over `mass` and its options, [place, 4], less those who cannot subsist."""
-    n_shocks, n_places, n_assets = mass.shape
-    sums = np.zeros((n_places, 4))
+def consumption_means(place: ndarray, prob: ndarray, consumption: ndarray, subsistence: float, out: ndarray) -> None:
+    """Each state's means of 1, c, ln c and (ln c)^2 over its options, with 0 for those who cannot subsist.
+
+    Writes the first four of `out`, [outcome, shock, place, asset].
+    """
+    n_shocks, n_options, n_assets = prob.shape
+    chance, logs = np.empty(n_assets), np.empty(n_assets)
+    out[:4] = 0.0
+    for s in range(n_shocks):
+        for o in range(n_options):
+            here = place[o]
+            for a in range(n_assets):
+                chance[a] = prob[s, o, a] if consumption[s, o, a] > subsistence else 0.0
+                logs[a] = log(max(consumption[s, o, a], 1e-30))
+            for a in range(n_assets):
+                out[0, s, here, a] += chance[a]
+                out[1, s, here, a] += chance[a] * consumption[s, o, a]
+            for a in range(n_assets):
+                out[2, s, here, a] += chance[a] * logs[a]
+                out[3, s, here, a] += chance[a] * logs[a] * logs[a]
+
+
+@kernel
+def outcome_sums(
+    mass: ndarray,
+    future: ndarray,
+    place: ndarray,
+    prob: ndarray,
+    consumption: ndarray,
+    segment: ndarray,
+    weight: ndarray,
+    sums: ndarray,
+) -> None:
+    """Adds up next season's outcomes over `mass`, which may cover only the lowest asset points.
+
+    `future` is [outcome, shock, option, assets carried over]. Adds to `sums`, [option, power, outcome], each
+    outcome times this season's (ln c)^power, for the powers 0, 1 and 2.
+    """
+    n_shocks, _, n_assets = mass.shape
+    flow, logs = np.empty(n_assets), np.empty(n_assets)
     for s in range(n_shocks):
         for o in range(len(place)):
-            here = place[o]
-            people = level = logs = squares = 0.0
             for a in range(n_assets):
-                c = consumption[s, o, a]
-                flow = mass[s, here, a] * prob[s, o, a] if c > subsistence else 0.0
-                log_c = log(max(c, 1e-30))
-                people += flow
-                level += flow * c
-                logs += flow * log_c
-                squares += flow * log_c * log_c
-            for column, total in enumerate((people, level, logs, squares)):
-                sums[here, column] += total
-    return sums
+                flow[a], logs[a] = mass[s, place[o], a] * prob[s, o, a], log(max(consumption[s, o, a], 1e-30))
+            for k in range(len(future)):
+                plain = once = twice = 0.0
+                for a in range(n_assets):
+                    j = uint64(segment[s, o, a])
+                    below = future[k, s, o, j]
+                    outcome = flow[a] * (below + weight[s, o, a] * (future[k, s, o, j + _ONE] - below))
+                    plain += outcome
+                    once += outcome * logs[a]
+                    twice += outcome * logs[a] * logs[a]
+                sums[o, 0, k] += plain
+                sums[o, 1, k] += once
+                sums[o, 2, k] += twice

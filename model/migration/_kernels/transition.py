@@ -105,12 +105,7 @@ def forward(
     for s in range(n_shocks):
         for o in range(len(place)):
             here = uint64(place[o])
-            occupied = n_assets
-            while occupied > 0 and mass[s, here, uint64(occupied - 1)] == 0.0:
-                occupied -= 1
-            if occupied == 0:
-                continue
-            for a in range(occupied):
+            for a in range(n_assets):
                 j = uint64(segment[s, o, a])
                 flow = mass[s, here, a] * prob[s, o, a]
                 upper = flow * weight[s, o, a]

@@ -1,5 +1,6 @@
 """A permanent means-tested transfer: with choices fixed, paid for by a tax, and in general equilibrium."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -36,7 +37,7 @@ class PermanentTransfer:
 
     def in_equilibrium(self) -> dict[str, Any]:
         economy, labour = self.economy, self.baseline.rural_labour
-        prices, solution = np.array([1.0, 1.0, 0.0]), self.market
+        prices, solution = np.array([1.0, 1.0, 0.0]), None
         best: tuple[float, np.ndarray, Allocation, np.ndarray] | None = None
         damping, stalled = _DAMPING, 0
         for _ in range(_MOST_STEPS):
@@ -48,7 +49,8 @@ class PermanentTransfer:
             residual = float(np.abs(implied - prices).max())
             stalled = 0 if best is None or residual < 0.9 * best[0] else stalled + 1
             if best is None or residual < best[0]:
-                best = (residual, prices, allocation, solution.value)
+                # The next solution will overwrite these plans.
+                best = (residual, prices, replace(allocation, plans=copy.deepcopy(solution.plans)), solution.value)
             if residual < _AIM or (stalled >= _PATIENCE and best[0] < _ACCEPTED):
                 break
             damping *= 0.7 if stalled else 1.0

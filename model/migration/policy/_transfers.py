@@ -18,16 +18,17 @@ _STAY = CHOICE == "stay"
 
 
 class Offers:
-    """Arrays are [type, shock, R0 or R1, asset], in the good season."""
+    """Arrays are [type, shock, R0 or R1, asset up to the means test], in the good season."""
 
     def __init__(self, market: Solution) -> None:
         self.market, self.parameters = market, market.economy.parameters
-        self.sample = market.sample[:, :, FARM]
-        self.baseline = market.value[:, GOOD, :, FARM]
+        self.sample = market.sample
+        self._states = np.s_[:, GOOD, :, FARM, : self.sample.shape[-1]]
+        self.baseline = market.value[self._states]
 
     @cached_property
     def _without_taste_shocks(self) -> np.ndarray:
-        return Allocation.of(self.market).value(taste_shocks=False)[:, GOOD, :, FARM]
+        return Allocation.of(self.market).value(taste_shocks=False)[self._states]
 
     def conditional(self) -> dict[str, Any]:
         fare = self.parameters.m_seasonal
@@ -76,7 +77,7 @@ class Offers:
 
         good = market.mass[:, GOOD]
         covered = (good[:, :, FARM] * market.poor).sum() / good[:, :, VILLAGERS].sum()
-        induced = np.vdot(sample, moves - seasonal_chance(market.plans[:, GOOD]))
+        induced = np.vdot(sample, moves - seasonal_chance(control_plans(market)))
         quintiles = _quintile_weights(sample.sum(axis=(0, 2, 3)))
         return {
             "amount": amount,
