@@ -11,8 +11,8 @@ import pydantic
 from data_moments._errors import DataError, suggestion
 from data_moments._text import MEGABYTE, checked_file, encoding_of
 
-_PATH_LINE = re.compile(r"^\s*(model|targets|covariance|weights|draws)\s*=\s*[\"'].*$", re.MULTILINE)
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", "\"\"\"''-- ")
+_PATH_LINE = re.compile(r"^\s*(model|targets|covariance|weights|draws|config)\s*=\s*[\"'].*$", re.MULTILINE)
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
 
 
 class Schema(pydantic.BaseModel):

@@ -84,14 +84,21 @@ def measure(
         samples, np.arange(len(sheet)) if groups is None else groups, bootstrap, random, on_draw
     )
     if discarded:
-        _warn("draws_discarded", f"{discarded} draws left some moment undefined and were replaced, so errors are understated.")
+        _warn(
+            "draws_discarded",
+            f"{discarded} draws left some moment undefined and were replaced, so errors are understated.",
+        )
     covariance = block_diag(np.atleast_2d(np.cov(draws.T)), definition.published_covariance)
     if published := definition.file.published:
         values = [entry.value for entry in published.values()]
         outside = random.multivariate_normal(values, definition.published_covariance, bootstrap, method="cholesky")
         draws = np.hstack([draws, outside])
         summary = pd.concat([summary, pd.DataFrame({"value": values}, list(published))])
-    summary = summary.assign(se_bootstrap=np.sqrt(np.diag(covariance))).astype({"n": "Int64", "clusters": "Int64"}).rename_axis("moment")
+    summary = (
+        summary.assign(se_bootstrap=np.sqrt(np.diag(covariance)))
+        .astype({"n": "Int64", "clusters": "Int64"})
+        .rename_axis("moment")
+    )
     return Measurement(
         targets=summary[["value", "se_bootstrap"]].rename(columns={"se_bootstrap": "se"}),
         covariance=pd.DataFrame(covariance, summary.index, names),

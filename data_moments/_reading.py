@@ -1,5 +1,6 @@
 """The one reader of users' tables: delimited text, workbooks and Stata files."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -126,10 +127,10 @@ def _read_text(path: Path, wanted: Wanted) -> Sheet:
                 raise DataError(f"{path}, row {previous + 1}: {error}. Save it again as CSV in UTF-8.") from None
 
     def merit(delimiter: str) -> tuple[int, int, int]:
-        try:
-            head = list(itertools.islice(rows(delimiter), _ROWS_SEARCHED))
-        except DataError:
-            return 0, 0, 0
+        head: list[tuple[int, Sequence[str]]] = []
+        # A fault further down is for the real reading to report.
+        with contextlib.suppress(DataError):
+            head.extend(itertools.islice(rows(delimiter), _ROWS_SEARCHED))
         position, score = _header_row(head, wanted)
         width = len(head[position][1]) if head else 0
         return score, width if delimiter != " " else 1, -sum(len(cells) > width for _, cells in head[position:])
@@ -189,7 +190,9 @@ def _body(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], sour
     if last and _SUMMARY.fullmatch(key(last[1][first])) and key(header[first]) not in ("moment", "name", "target"):
         raise DataError(f"{source}, row {last[0]} looks like a summary of the others ({last[1][first]}). Remove it.")
     for number, note in notes:
-        warnings.warn(DataWarning("rows_dropped", f"{source}, row {number} is taken as a note: {note!r:.80}"), stacklevel=1)
+        warnings.warn(
+            DataWarning("rows_dropped", f"{source}, row {number} is taken as a note: {note!r:.80}"), stacklevel=1
+        )
 
 
 def _cell_text(value: Any) -> str:

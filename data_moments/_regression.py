@@ -23,7 +23,9 @@ class Fitted:
     def standard_error(self, groups: np.ndarray | None = None) -> float:
         """HC1, or clustered with the factor G / (G - 1) * (N - 1) / (N - K)."""
         rows = len(self.influence)
-        sums = self.influence if groups is None else np.bincount(np.unique(groups, return_inverse=True)[1], self.influence)
+        sums = (
+            self.influence if groups is None else np.bincount(np.unique(groups, return_inverse=True)[1], self.influence)
+        )
         if len(sums) < 2:
             return np.nan
         return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1) * (rows - 1) / (rows - self.parameters)))
@@ -99,7 +101,9 @@ class Sample:
 
     def _varying(self, columns: np.ndarray, role: str, text: str) -> np.ndarray:
         if not _basis(columns).size:
-            given = ", given the controls and fixed effects" if self.moment.controls or self.moment.fixed_effects else ""
+            given = (
+                ", given the controls and fixed effects" if self.moment.controls or self.moment.fixed_effects else ""
+            )
             raise DataError(
                 f"{self.moment.place}: the {role} {text} is constant in the sample{given}. Check it, and `where`."
             )

@@ -32,7 +32,7 @@ class Sheet:
         for name, column in frame.items():
             if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind not in "biuf":
                 columns[str(name)] = np.where(column.isna(), np.nan, column.cat.codes)
-                labels[str(name)] = dict(enumerate(map(str, column.cat.categories)))
+                labels[str(name)] = {float(code): str(label) for code, label in enumerate(column.cat.categories)}
             elif column.dtype == np.float32:
                 # As it was typed: 0.1, and not 0.10000000149.
                 values, position = np.unique(column.to_numpy(), return_inverse=True)
@@ -65,11 +65,14 @@ class Sheet:
     def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's position in a list of the column's texts."""
         column, labels = self.columns[name], self.labels.get(name, {})
-        position, values = pd.factorize(column.astype(object) if column.dtype.kind == "T" else column, use_na_sentinel=False)
+        position, values = pd.factorize(
+            column.astype(object) if column.dtype.kind == "T" else column, use_na_sentinel=False
+        )
         if column.dtype.kind == "T":
             return position, [tidy(value) for value in values]
         return position, [
-            "" if np.isnan(value) else tidy(labels.get(value, repr(value).removesuffix(".0"))) for value in values.tolist()
+            "" if np.isnan(value) else tidy(labels.get(value, repr(value).removesuffix(".0")))
+            for value in values.tolist()
         ]
 
     def numbers(self, name: str, *, complete: bool = False) -> np.ndarray:

@@ -24,7 +24,7 @@ _WITH_ERROR = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]\**")
 
 def _names(sheet: Sheet, column: str, known: Sequence[str] | None) -> list[str]:
     """The moment that each row is about, spelled as it is known."""
-    matcher, names = Names(known or ()), {}
+    matcher, names = Names(known or ()), dict[str, int]()
     for position, typed in enumerate(sheet.text(column).tolist()):
         where = f"{sheet.source}, row {sheet.rows[position]}"
         if not typed:
@@ -43,12 +43,16 @@ def read_targets(path: str | Path, known: Sequence[str] | None = None) -> pd.Dat
 
     With `known`, names are matched to those regardless of case, and any other name is refused.
     """
-    sheet = _with_errors_apart(read_sheet(path, Wanted(["moment", "value"], ["se"], _ALIASES, expected_text=known or ())))
+    sheet = _with_errors_apart(
+        read_sheet(path, Wanted(["moment", "value"], ["se"], _ALIASES, expected_text=known or ()))
+    )
     names = _names(sheet, "moment", known)
     values, errors = sheet.numbers("value", complete=True), sheet.numbers("se")
     for k, (value, error) in enumerate(zip(sheet.text("value").tolist(), sheet.text("se").tolist(), strict=True)):
         if errors[k] <= 0:
-            raise DataError(f"{sheet.place('se', k)}: the standard error of {names[k]} is {error}. Give a positive one.")
+            raise DataError(
+                f"{sheet.place('se', k)}: the standard error of {names[k]} is {error}. Give a positive one."
+            )
         if "%" in value and "%" not in error and errors[k] > min(0.2, max(abs(values[k]), 0.05)):
             raise DataError(
                 f"{sheet.place('se', k)}: {names[k]} is a percentage, and its standard error {error} could be points "
@@ -93,14 +97,18 @@ def read_matrix(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
     others = [column for column in sheet.columns if column not in names]
     label = max(others, key=lambda c: sum(bool(matcher.match(cell)) for cell in sheet.text(c).tolist()), default=None)
     if label is None:
-        raise DataError(f"{sheet.source} has no column of moment names, and rows are never matched by position. Add one.")
+        raise DataError(
+            f"{sheet.source} has no column of moment names, and rows are never matched by position. Add one."
+        )
     rows = [matcher.match(typed) or typed for typed in _names(sheet, label, None)]
     for name in names:
         if rows.count(name) != 1:
             raise DataError(f"{sheet.source} has {rows.count(name)} rows for {name!r}. Give one for each target.")
     stray = {key(row) for row in rows} - {key(column) for column in sheet.columns}
     if stray:
-        raise DataError(f"{sheet.source} is not square: the row {min(stray)!r} has no column. Add it, or remove the row.")
+        raise DataError(
+            f"{sheet.source} is not square: the row {min(stray)!r} has no column. Add it, or remove the row."
+        )
 
     order = [rows.index(name) for name in names]
     matrix = np.column_stack([sheet.numbers(name) for name in names])[order]
@@ -121,5 +129,8 @@ def read_draws(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
 def warn_of_percentages(targets: pd.DataFrame, shares: Sequence[str], source: str) -> None:
     for name in shares:
         if name in targets.index and 1 < abs(value := targets["value"][name]) <= 100:
-            message = f"{source}: {name} is {value:g}, but looks like a share. If you mean {value / 100:g}, write that or {value:g}%."
+            message = (
+                f"{source}: {name} is {value:g}, but looks like a share. If you mean {value / 100:g}, "
+                f"write that or {value:g}%."
+            )
             warnings.warn(DataWarning("share_above_one", message), stacklevel=1)

@@ -5,12 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 import data_moments
-import smm
 from results._folders import Folder, collected_notices, job
 from results._output.delimited import to_csv
 from results._output.report import Report, Section
 from results._output.table import Column, Table, style_for, styled
-from smm._files import write_atomically
 from smm._journal import digest
 from smm._progress import progress_bar
 
@@ -46,13 +44,7 @@ def data(
 
     options = {"study": Path(study).name, "bootstrap": bootstrap, "resample": found.resampled, "seed": seed}
     with job("data", options | {"targets": digest(found.targets.map("{:.9g}".format).to_dict())}, out) as work:
-        if work.folder:
-            for name, content in files.items():
-                target = work.folder / name
-                if target.exists() and target.read_bytes() != content.encode():
-                    raise smm.InputError(f"{target} already exists, with other content. Give another --out.")
-            for name, content in files.items():
-                write_atomically(work.folder / name, content)
+        work.write_once(files)
         return work.finish(report)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from data_moments import DataWarning
 from results._output.report import Report, write_report
+from smm import InputError
 from smm._files import to_json, write_atomically
 from smm._journal import FORMAT, Journal, digest, open_journal
 from smm._progress import progress_bar
@@ -31,7 +32,9 @@ def folder_for(out: Folder, name: str, configuration: Mapping[str, Any]) -> Path
 class Job:
     """One command's work in its folder."""
 
-    def __init__(self, folder: Path | None, configuration: Any, journal: Journal, workers: Workers, progress: bool) -> None:
+    def __init__(
+        self, folder: Path | None, configuration: Any, journal: Journal, workers: Workers, progress: bool
+    ) -> None:
         self.folder, self.progress = folder, progress
         self._configuration, self._journal, self._workers = configuration, journal, workers
 
@@ -41,6 +44,16 @@ class Job:
             workers = self._workers if len(calls) > 1 else Workers()
             run_journalled({f"{label}: {key}": call for key, call in calls.items()}, self._journal, workers, advance)
         return {key: self._journal.entries[f"{label}: {key}"] for key in calls}
+
+    def write_once(self, files: Mapping[str, str]) -> None:
+        """Files that a user may go on to edit. If one is there with other content, none is written."""
+        if self.folder is None:
+            return
+        for name, content in files.items():
+            if (self.folder / name).exists() and (self.folder / name).read_bytes() != content.encode():
+                raise InputError(f"{self.folder / name} already exists, with other content. Give another --out.")
+        for name, content in files.items():
+            write_atomically(self.folder / name, content)
 
     def finish(self, report: Report) -> Report:
         if self.folder is not None:
@@ -52,7 +65,12 @@ class Job:
 
 @contextmanager
 def job(
-    name: str, options: Mapping[str, Any], out: Folder, jobs: int | None = 1, scheduler: str | None = None, progress: bool = False
+    name: str,
+    options: Mapping[str, Any],
+    out: Folder,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
 ) -> Iterator[Job]:
     configuration = {"command": name, **options}
     folder = folder_for(out, name.replace(" ", "-"), configuration)

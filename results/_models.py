@@ -1,7 +1,6 @@
 """The built-in economies, in the form that `smm` wants: functions from named parameters to named moments."""
 
 import functools
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from model import InfeasibleError, ModelInputError, NotConvergedError, education
 from model.education import _equilibrium
 from model.migration import _moments, _panel
 from model.migration._solution import Solution
+from smm._progress import announce
 
 
 @contextmanager
@@ -32,8 +32,7 @@ def compile_kernels() -> None:
         said = False
 
         def on_start(self, _: Any) -> None:
-            if not self.said:
-                print("Compiling the model. This takes some seconds, and only happens once...", file=sys.stderr)
+            announce("Compiling the model. This takes some seconds, and only happens once...", not self.said)
             self.said = True
 
         def on_end(self, _: Any) -> None:

@@ -104,7 +104,7 @@ def _bootstrap_request(problem: Problem, count: int | None, draws: Any) -> tuple
 
 
 class Plan:
-    """An estimation, checked and ready to run. 
+    """An estimation, checked and ready to run.
 
     `notices` are warnings about its input, and `origin` says where its model lies. Both are kept with the result.
     """
@@ -120,6 +120,8 @@ class Plan:
         notices: Sequence[Mapping[str, str]] = (),
         origin: Mapping[str, str] | None = None,
     ) -> None:
+        if not problem.space.free:
+            raise InputError("No parameter is free, so there is nothing to estimate. Give one a lower and upper bound.")
         if search.method not in METHODS:
             raise InputError(f"There is no search method {search.method!r}. {suggestion(search.method, METHODS)}")
         _whole_number(search.local_searches, "local_searches", 1, 10_000)
@@ -152,7 +154,9 @@ class Plan:
             robust = len(found.point) <= _MOST_PARAMETERS_FOR_ROBUST
             record["inference"] |= asymptotic_inference(runner, found, robust)
             if self.count:
-                record["inference"]["bootstrap"] = _bootstrap.bootstrap(runner, found, self.count, self.draws, self.seed)
+                record["inference"]["bootstrap"] = _bootstrap.bootstrap(
+                    runner, found, self.count, self.draws, self.seed
+                )
             return _conclude(record, runner, found, out)
 
     def _search(self, runner: Runner) -> dict[str, Any]:
@@ -161,7 +165,8 @@ class Plan:
         moments, again = runner.moments_at([search["point"]] * 2)
         if moments is None or again is None:
             raise ComputationError(
-                "The model fails at the estimate, where it succeeded before. Make it a function of its parameters alone."
+                "The model fails at the estimate, where it succeeded before. Make it a function of "
+                "its parameters alone."
             )
         notices = list(self.notices)
         if _differing(problem, moments, again):

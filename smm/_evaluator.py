@@ -85,7 +85,7 @@ class Evaluator:
 
     def _show(self, point: Any) -> str:
         values = self.problem.space.named(point)
-        return listed(f"{name} = {values[name]:.6g}" for name in self.problem.space.free)
+        return listed(f"{name} = {values[name]:.6g}" for name in self.problem.space.free) or "these values"
 
 
 _FAILED = object()

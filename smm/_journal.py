@@ -94,7 +94,7 @@ def _read(path: Path, configuration: Any) -> dict[str, Any]:
     content = path.read_bytes()
     # What follows the last newline was torn by a crash, and that task is done again.
     *lines, torn = content.split(b"\n")
-    header = _parsed(lines[0]) if lines else None
+    header = _parsed(lines[0] if lines else b"")
     check_format(header, path)
     changed = _differences(header.get("configuration"), configuration, "")
     if changed:

@@ -93,7 +93,9 @@ def _run_file(path: Path) -> tuple[types.ModuleType, dict[str, bytes]]:
         return Path(file) if Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top) else None
 
     # A neighbour called model.py or results.py must win over the installed package while the file loads.
-    neighbours = {file.stem for file in folder.glob("*.py")} | {file.parent.name for file in folder.glob("*/__init__.py")}
+    neighbours = {file.stem for file in folder.glob("*.py")} | {
+        file.parent.name for file in folder.glob("*/__init__.py")
+    }
     neighbours -= {"smm", "__main__", *sys.stdlib_module_names}
     hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in neighbours}
     before = set(sys.modules)

@@ -65,8 +65,6 @@ class ParameterSpace:
             raise InputError('Give the parameters by name, as in {"a": {"start": 0.5, "lower": 0, "upper": 2}}.')
         self.entries: dict[str, Any] = {name: checked_entry(name, given) for name, given in parameters.items()}
         self.free = [name for name, entry in self.entries.items() if isinstance(entry, dict)]
-        if not self.free:
-            raise InputError("No parameter is free, so there is nothing to estimate. Give one a lower and upper bound.")
         if len(self.free) > MAX_FREE_PARAMETERS:
             raise InputError(f"{len(self.free)} parameters are free, and the limit is {MAX_FREE_PARAMETERS}. Fix some.")
         self.lower, self.upper = (np.array([self.entries[n][key] for n in self.free]) for key in ("lower", "upper"))

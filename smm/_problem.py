@@ -39,7 +39,9 @@ class Problem:
         self.measurement_error = dict(measurement_error or {})
         for name, moment in self.measurement_error.items():
             if moment not in names:
-                raise InputError(f"The measurement error {name!r} has no target {moment!r}. {suggestion(moment, names)}")
+                raise InputError(
+                    f"The measurement error {name!r} has no target {moment!r}. {suggestion(moment, names)}"
+                )
             if name in self.space.entries:
                 raise InputError(f"{name!r} is both a parameter and a measurement error. Rename one.")
         self.absorbed = np.array([names.index(moment) for moment in self.measurement_error.values()], int)

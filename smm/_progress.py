@@ -8,6 +8,11 @@ from contextlib import contextmanager
 _SECONDS_BETWEEN_LINES = 10
 
 
+def announce(text: str, shown: bool = True) -> None:
+    if shown:
+        print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
     """Yields the function to call after each of `total` steps."""
@@ -38,7 +43,7 @@ def progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[], N
             done += 1
             if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
                 last = time.monotonic()
-                print(f"{label}: {done}/{total} after {last - began:.0f} s", file=sys.stderr, flush=True)
+                announce(f"{label}: {done}/{total} after {last - began:.0f} s")
 
-        print(f"{label}...", file=sys.stderr, flush=True)
+        announce(f"{label}...")
         yield advance

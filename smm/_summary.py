@@ -94,7 +94,9 @@ def all_warnings(record: Mapping[str, Any]) -> list[dict[str, str]]:
         )
         found.append(warning("at_bound", message))
     if failures["count"]:
-        message = f"The model failed at {failures['count']} of {record['evaluations']} points, which were stepped around. "
+        message = (
+            f"The model failed at {failures['count']} of {record['evaluations']} points, which were stepped around. "
+        )
         if search["start_failed"]:
             message += "The start was one of them. "
         if failures["traceback"]:

@@ -4,16 +4,16 @@ import contextlib
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from smm._errors import ComputationError, InputError
+from smm._progress import announce
 
 Calls = Mapping[str, Callable[[], Any]]
 
@@ -58,7 +58,7 @@ class Workers:
         if self._client:
             self._client.close()
 
-    def run(self, calls: Calls) -> Iterator[tuple[str, Any]]:
+    def run(self, calls: Calls) -> Generator[tuple[str, Any], None, None]:
         if self._client:
             yield from self._on_cluster(calls)
         elif self._jobs == 1:
@@ -136,14 +136,16 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs dask. Install the project with its extra: pip install '.[cluster]'") from None
+        raise InputError(
+            "A scheduler needs dask. Install the project with its extra: pip install '.[cluster]'"
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"No dask scheduler answers at {address}. Start one, or check the address.") from None
     try:
         if not client.nthreads():
-            print(f"Waiting for workers to join {address}...", file=sys.stderr, flush=True)
+            announce(f"Waiting for workers to join {address}...")
             client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         # Tasks in one process would share a model's state, and its global random numbers.
         if max(client.nthreads().values()) > 1:

@@ -29,7 +29,9 @@ def skill_flows(economy: Equilibrium) -> "pd.DataFrame":
             "born": people.sum(axis=2),
         }
     columns = {
-        f"{name}_{degree}": values[k] for name, values in measures.items() for k, degree in enumerate(("noncollege", "college"))
+        f"{name}_{degree}": values[k]
+        for name, values in measures.items()
+        for k, degree in enumerate(("noncollege", "college"))
     }
     return pd.DataFrame(columns, pd.Index(economy.states.codes, name="state"))
 

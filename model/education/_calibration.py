@@ -32,7 +32,9 @@ class _Targets:
         level, share = np.exp(unknowns[0]), expit(unknowns[1])
         weights = np.array([1 - share, share]) ** p.sigma
         unit_cost = (weights * self.nominal ** (1 - p.sigma)).sum(axis=0) ** (1 / (1 - p.sigma))
-        h, tfp = {"tfp": (level, table["tfp"]), "h": (table["h"], level), "prices": (level, unit_cost)}[self.normalisation]
+        h, tfp = {"tfp": (level, table["tfp"]), "h": (table["h"], level), "prices": (level, unit_cost)}[
+            self.normalisation
+        ]
         states = States(self.codes, h, tfp, share, unknowns[2] - unknowns[2].mean(), self.costs)
         found = self.latest = at_wages(p, states, self.nominal * tfp / unit_cost, error, self.latest)
         return found, np.array(
@@ -42,7 +44,6 @@ class _Targets:
                 np.log(table["pop_share"] / table["pop_share"].sum() / found._people),
             ]
         )
-
 
 
 def calibrate(parameters: Parameters, normalisation: str, pooled: np.ndarray | None) -> Equilibrium:

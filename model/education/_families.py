@@ -17,6 +17,10 @@ _MOST_PASSES = 2000
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+def utility(consumption: np.ndarray, rho: float) -> np.ndarray:
+    return np.log(consumption) if rho == 1 else np.expm1((1 - rho) * np.log(consumption)) / (1 - rho)
+
+
 @dataclass(frozen=True)
 class Move:
     """The chance of going from k to l is openness[k, l] * appeal[l] / access[k], so moving is a matrix product."""
@@ -57,11 +61,7 @@ class Families:
         self._openness = np.exp(-states.moving_costs)
         self._log_endowment = np.log(states.h)[:, None] + grid.log_ability[:, None, None, None]
         self._row = len(grid.log_skill) * np.arange(len(states.h))[:, None]
-        self._felicity, self._felicity_slope = self._utility(self.income), self.income ** (1 - parameters.rho)
-
-    def _utility(self, consumption: np.ndarray) -> np.ndarray:
-        power = 1 - self.parameters.rho
-        return np.expm1(power * np.log(consumption)) / power if power else np.log(consumption)
+        self._felicity, self._felicity_slope = utility(self.income, parameters.rho), self.income ** (1 - parameters.rho)
 
     def _over_ability(self, values: np.ndarray) -> np.ndarray:
         return (self.grid.ability_weight @ values.reshape(len(values), -1)).reshape(values.shape[1:])
@@ -74,7 +74,9 @@ class Families:
         p = self.parameters
         ahead, ahead_slope, moves = np.zeros_like(self.income), np.zeros_like(self.income), []
         for age in range(p.working_ages, 0, -1):
-            own, own_slope = (parent_value, parent_slope) if age == p.parenthood else (self._felicity, self._felicity_slope)
+            own, own_slope = (
+                (parent_value, parent_slope) if age == p.parenthood else (self._felicity, self._felicity_slope)
+            )
             scaled = p.beta / p.nu * (own + self._amenity + ahead)
             highest = scaled.max(axis=1, keepdims=True)
             appeal = np.exp(np.maximum(scaled - highest, -600))
@@ -107,13 +109,14 @@ class Families:
         square = rise - step * slope[:-1] - cubic
         lower_slope = slope.take(cell)
         marginal = lower_slope + inside * turn.take(cell)
-        child = value.take(cell) + inside * (step * lower_slope + inside * (square.take(cell) + inside * cubic.take(cell)))
+        child = value.take(cell) + inside * (
+            step * lower_slope + inside * (square.take(cell) + inside * cubic.take(cell))
+        )
         child += (along - inside) * step * marginal
 
         consumption = self.income - spending
-        log_consumption = np.log(consumption)
-        marginal_utility = np.exp(-p.rho * log_consumption)
-        felicity = (consumption * marginal_utility - 1) / (1 - p.rho) if abs(p.rho - 1) > 0.01 else self._utility(consumption)
+        felicity = utility(consumption, p.rho)
+        marginal_utility = (1 + (1 - p.rho) * felicity) / consumption
         wanted = p.alpha * p.eta * marginal / marginal_utility
         # Newton's step, since plain iteration overshoots when spending is a large share of income.
         updated = spending + (wanted - spending) / (1 + p.rho * wanted / consumption)
@@ -132,7 +135,9 @@ class Families:
             cell, along = self.grid.locate(self._log_child_skill(spending))
             x = along * self.grid.spacing
             a, b, c, d = pieces[:, cell, state]
-            return self._utility(self.income - spending) + self.parameters.alpha * (((a * x + b) * x + c) * x + d)
+            return utility(self.income - spending, self.parameters.rho) + self.parameters.alpha * (
+                ((a * x + b) * x + c) * x + d
+            )
 
         low, width = np.full(last.spending.shape, 1e-4) * self.income, 0.9 * self.income
         left, right = payoff(low + (1 - _GOLDEN) * width), payoff(low + _GOLDEN * width)

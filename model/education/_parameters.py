@@ -33,9 +33,13 @@ class Parameters(CheckedParameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.parenthood > self.working_ages:
-            raise ModelInputError(f"parent_age = {self.parent_age} is past working_ages = {self.working_ages}. Lower it.")
+            raise ModelInputError(
+                f"parent_age = {self.parent_age} is past working_ages = {self.working_ages}. Lower it."
+            )
         if self.alpha * self.beta**self.parenthood >= 1:
-            raise ModelInputError("alpha * beta^parent_age is 1 or more, so a dynasty's value is infinite. Lower alpha.")
+            raise ModelInputError(
+                "alpha * beta^parent_age is 1 or more, so a dynasty's value is infinite. Lower alpha."
+            )
         if abs(self.sigma - 1) < 1e-3:
             raise ModelInputError("sigma = 1 is not supported, since the CES formula divides by sigma - 1. Use 1.01.")
         if (self.skill_min or 0) >= (self.skill_max or math.inf):

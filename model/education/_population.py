@@ -45,7 +45,9 @@ def stationary_population(
     # One column for each kind of parent, with two entries for each ability.
     rows, shares = np.concatenate([cell, cell + 1]), np.concatenate([weight * (1 - upper), weight * upper])
     starts = np.arange(0, rows.size + 1, len(rows))
-    births = sparse.csc_array((np.moveaxis(shares, 0, -1).ravel(), np.moveaxis(rows, 0, -1).ravel(), starts), (size, 2 * size))
+    births = sparse.csc_array(
+        (np.moveaxis(shares, 0, -1).ravel(), np.moveaxis(rows, 0, -1).ravel(), starts), (size, 2 * size)
+    )
 
     def surplus(flat: np.ndarray) -> np.ndarray:
         """These children less theirs."""

@@ -31,7 +31,9 @@ class States:
             values = np.array(getattr(self, field.name), float)
             shape = (2, count, count) if field.name == "moving_costs" else (count,)
             if values.shape != shape or not np.isfinite(values).all():
-                raise ModelInputError(f"{field.name} must hold finite numbers in the shape {shape}, for {count} states.")
+                raise ModelInputError(
+                    f"{field.name} must hold finite numbers in the shape {shape}, for {count} states."
+                )
             values.flags.writeable = False
             object.__setattr__(self, field.name, values)
         if min(self.h.min(), self.tfp.min(), self.ces_college.min(), 1 - self.ces_college.max()) <= 0:

@@ -77,7 +77,9 @@ def _follow_arms(solution: Solution) -> list[_Arm]:
                 for outcome, expected in zip(outcomes, future, strict=True):
                     expect(outcome, economy.shock_transition, destination[:N_FARM_OPTIONS], expected)
             first = plans[z]
-            outcome_sums(sample, future, first.place, first.prob, first.consumption, first.segment, first.weight, sums[k])
+            outcome_sums(
+                sample, future, first.place, first.prob, first.consumption, first.segment, first.weight, sums[k]
+            )
     return [_Arm(solution.sample, plans, total) for (plans, _), total in zip(arms, sums, strict=True)]
 
 
@@ -89,7 +91,9 @@ def _slopes(control: _Arm, treated: _Arm, like_for_like: bool) -> tuple[float, f
         return group[outcome] / group[_PEOPLE]
 
     everyone_control, everyone_treated = control.movers + control.others, treated.movers + treated.others
-    first_stage = treated.movers[_PEOPLE] / everyone_treated[_PEOPLE] - control.movers[_PEOPLE] / everyone_control[_PEOPLE]
+    first_stage = (
+        treated.movers[_PEOPLE] / everyone_treated[_PEOPLE] - control.movers[_PEOPLE] / everyone_control[_PEOPLE]
+    )
     if abs(first_stage) < _SMALLEST_FIRST_STAGE:
         raise InfeasibleError("The offer moves nobody at these parameters, so the LATE is not defined.")
     late = (mean(everyone_treated) - mean(everyone_control)) / first_stage

@@ -42,7 +42,7 @@ class Budget:
 def bellman_step(
     economy: Economy, budget: Budget, z: int, season: int, next_value: np.ndarray, plans: Plans
 ) -> np.ndarray:
-    """Type z's value in a season, given next season's. Fills `plans`, which may cover only the first places and assets."""
+    """Type z's value in a season, given next season's. Fills `plans`, which may be for some states only."""
     p = economy.parameters
     place, option_value = plans.place, np.empty_like(plans.prob)
     future = np.empty((p.n_shocks, len(place), p.n_assets))

@@ -61,9 +61,7 @@ def backward(economy: Economy, plans: Plans, destination: np.ndarray, value: np.
 def forward(economy: Economy, plans: Plans, destination: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """For one type and season, where `mass` is a season later."""
     out = np.empty_like(mass)
-    transition.forward(
-        mass, economy.shock_transition, destination, PLACE, plans.prob, plans.segment, plans.weight, out
-    )
+    transition.forward(mass, economy.shock_transition, destination, PLACE, plans.prob, plans.segment, plans.weight, out)
     return out
 
 

@@ -50,7 +50,14 @@ def estimate(
     With no CONFIG, the migration model on its built-in targets. --set fixes a parameter.
     """
     files = {"model": model, "targets": targets, "covariance": covariance, "weights": weights, "draws": draws}
-    how = {"method": method, "bootstrap": bootstrap, "simulated": simulated, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+    how = {
+        "method": method,
+        "bootstrap": bootstrap,
+        "simulated": simulated,
+        "seed": seed,
+        "jobs": jobs,
+        "scheduler": scheduler,
+    }
     execute(
         lambda results, default: results.estimate(
             config, out=out or default, settings=parse_settings(settings), from_run=from_run, **files, **how
@@ -150,7 +157,9 @@ def data(
 
 @app.command()
 def robustness(
-    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Variants or tables; by default all.")] = None,
+    names: Annotated[
+        list[str] | None, Argument(metavar="[NAME]...", help="Variants or tables; by default all.")
+    ] = None,
     variants: Annotated[Path | None, Option(metavar="FILE", help="Your own variants, in TOML.")] = None,
     config: Annotated[Path | None, Option(metavar="FILE", help="The baseline's configuration.")] = None,
     out: o.Out = None,
@@ -171,7 +180,13 @@ def robustness(
     debug: o.Debug = False,
 ) -> None:
     """Make the tables of alternative calibrations."""
-    what = {"variants": variants, "config": config, "from_run": from_run, "reestimate": reestimate, "published": published}
+    what = {
+        "variants": variants,
+        "config": config,
+        "from_run": from_run,
+        "reestimate": reestimate,
+        "published": published,
+    }
     files = {"targets": targets, "covariance": covariance, "weights": weights, "draws": draws}
     how = {"method": method, "bootstrap": bootstrap, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     execute(

@@ -65,7 +65,9 @@ def accounts(
 
 @education.command()
 def counterfactuals(
-    grants: Annotated[Path | None, Option(metavar="FILE", help="Your own grants: state, and delta_h or usd_per_pupil.")] = None,
+    grants: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own grants: state, and delta_h or usd_per_pupil.")
+    ] = None,
     normalisation: Normalisation = "tfp",
     costs: Costs = None,
     out: o.Out = None,

@@ -32,7 +32,17 @@ def transfer(
     debug: o.Debug = False,
 ) -> None:
     """One-time transfers, by income quintile."""
-    _run("transfer", out, settings, as_json, debug, from_run=from_run, bootstrap=bootstrap, jobs=jobs, scheduler=scheduler)
+    _run(
+        "transfer",
+        out,
+        settings,
+        as_json,
+        debug,
+        from_run=from_run,
+        bootstrap=bootstrap,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
 
 
 @policy.command()

@@ -82,8 +82,15 @@ def _show(report: Any, as_json: bool) -> None:
     from results._output.terminal import paragraph
 
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 60), 130)
-    print(json.dumps(report.to_dict(), indent=1, allow_nan=False) if as_json else f"\n{as_text(report, width)}", flush=True)
+    print(
+        json.dumps(report.to_dict(), indent=1, allow_nan=False) if as_json else f"\n{as_text(report, width)}",
+        flush=True,
+    )
     for warning in report.warnings:
         print("\n" + paragraph(f"Warning ({warning['code']}): {warning['message']}", width), file=sys.stderr)
     if report.folder:
-        print(printable(f"Report: {report.folder / 'report.html'}").join("\n\n"), end="", file=sys.stderr if as_json else sys.stdout)
+        print(
+            printable(f"Report: {report.folder / 'report.html'}").join("\n\n"),
+            end="",
+            file=sys.stderr if as_json else sys.stdout,
+        )

@@ -42,7 +42,9 @@ def estimate(
     targets. `settings` fixes parameters or sets the model's settings, and `from_run` starts at a run's estimates.
     """
     workers = Workers(jobs, scheduler)
-    overrides = Overrides(settings or {}, targets, covariance, weights, method, bootstrap, draws, simulated, seed, model)
+    overrides = Overrides(
+        settings or {}, targets, covariance, weights, method, bootstrap, draws, simulated, seed, model
+    )
     setup = load_setup(config, overrides)
     if from_run is not None:
         earlier = estimates_of(smm.load(from_run))
@@ -81,8 +83,16 @@ def infer(
     if setup.spec:
         setup.spec.prepare()
     with locked(folder):
-        options: dict[str, Any] = {"bootstrap": bootstrap, "draws": table, "steps": steps, "chains": chains, "seed": seed}
-        smm.infer(fit, setup.function(), method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress)
+        options: dict[str, Any] = {
+            "bootstrap": bootstrap,
+            "draws": table,
+            "steps": steps,
+            "chains": chains,
+            "seed": seed,
+        }
+        smm.infer(
+            fit, setup.function(), method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress
+        )
         return _write(folder, method)
 
 

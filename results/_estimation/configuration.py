@@ -119,7 +119,9 @@ def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notice
     if chosen is not None:
         for name in chosen:
             if name not in targets.index:
-                raise smm.InputError(f"`moments` names {name!r}, which is not a target. {suggestion(name, targets.index)}")
+                raise smm.InputError(
+                    f"`moments` names {name!r}, which is not a target. {suggestion(name, targets.index)}"
+                )
         targets = targets[targets.index.isin(chosen)]
     setup = replace(setup, targets=targets)
     names = list(targets.index)
@@ -129,8 +131,7 @@ def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notice
         if files.targets is not None:
             notices += _disagreements(targets, covariance, files)
     if files.weights is not None:
-        fitted = [name for name in names if name not in setup.measurement_error.values()]
-        weights = read_weights(files.weights, fitted)
+        weights = read_weights(files.weights, setup.fitted_names)
     if files.draws is not None:
         draws = data_moments.read_draws(files.draws, names)
         setup = replace(setup, bootstrap=None) if setup.draws is not None else setup
@@ -146,7 +147,9 @@ def read_weights(given: str | Path, names: Sequence[str]) -> str | pd.DataFrame:
         return str(given)
     if not Path(given).suffix and not Path(given).exists():
         name = Path(given).name
-        raise smm.InputError(f"The weights {name!r} are neither a known kind nor a file. {suggestion(name, WEIGHTINGS)}")
+        raise smm.InputError(
+            f"The weights {name!r} are neither a known kind nor a file. {suggestion(name, WEIGHTINGS)}"
+        )
     return read_checked_matrix(given, names)
 
 

@@ -42,14 +42,18 @@ def _mark(axes: Any, record: Record, name: str) -> None:
 
 
 def _legend(canvas: Any) -> None:
-    entries = {label: line for axes in canvas.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    canvas.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=min(len(entries), len(canvas.axes) * 2))
+    entries = {
+        label: line for axes in canvas.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    canvas.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=min(len(entries), len(canvas.axes) * 2)
+    )
 
 
 def _histogram(axes: Any, values: Any, bins: int) -> None:
     low, high = min(values), max(values)
     margin = 0.0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
-    axes.hist(values, bins, (low - margin, high + margin), color=INK, alpha=0.7)
+    axes.hist(values, bins, range=(low - margin, high + margin), color=INK, alpha=0.7)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
 
@@ -88,7 +92,9 @@ def draw_pairs(record: Record, canvas: Any) -> None:
     canvas.set_size_inches(side, side)
     canvas.set_layout_engine("none")  # fitting so many axes takes seconds
     edge = 0.85 / side
-    grid = canvas.add_gridspec(len(names), len(names), left=edge, bottom=edge, right=0.98, top=0.98, wspace=0.08, hspace=0.08)
+    grid = canvas.add_gridspec(
+        len(names), len(names), left=edge, bottom=edge, right=0.98, top=0.98, wspace=0.08, hspace=0.08
+    )
     for row, down in enumerate(names):
         for column, across in enumerate(names[: row + 1]):
             axes = canvas.add_subplot(grid[row, column])

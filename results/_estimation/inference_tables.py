@@ -28,7 +28,8 @@ def _set(parts: list[Mapping[str, Any]] | None, style: str) -> str | None:
     if parts is None:
         return None
     pieces = [
-        f"{'(' if p['open_low'] else '['}{show(p['low'], style)}, {show(p['high'], style)}{')' if p['open_high'] else ']'}"
+        f"{'(' if p['open_low'] else '['}{show(p['low'], style)}, "
+        f"{show(p['high'], style)}{')' if p['open_high'] else ']'}"
         for p in parts
     ]
     return " and ".join(pieces) or "empty"
@@ -42,14 +43,17 @@ def comparison_table(record: Record) -> Table:
         if name in (dig(inference, "sandwich", "unidentified") or []):
             found[0] = {}
         sets = [_set(dig(inference, "profile", "sets", kind, name), style) for kind in ("profile", "weak")]
-        spans = [interval(each.get("low"), each.get("high"), style) for each in found]
+        spans = [interval((each.get("low"), each.get("high")), style) for each in found]
         rows.append([name, styled(row["estimate"], style), *spans, *sets, row["verdict"]])
     titles = ["Estimate", *_METHODS.values(), "Profile", "Weak identification"]
     notes = [
-        "The last column says whether the data, and not the bounds, limit the parameter: by the profile if there is one, "
+        "The last column says whether the data, and not the bounds, limit the parameter: by the "
+        "profile if there is one, "
         "and otherwise by the headline interval."
     ]
-    notes += [f"{title}: withheld, since {why}." for m, title in _METHODS.items() if (why := dig(inference, m, "withheld"))]
+    notes += [
+        f"{title}: withheld, since {why}." for m, title in _METHODS.items() if (why := dig(inference, m, "withheld"))
+    ]
     if {"mcmc", "profile"} & set(inference):
         notes.append("The quasi-posterior and the sets use optimal weights, whatever the estimate's.")
     if "profile" in inference:
@@ -84,8 +88,13 @@ def bootstrap_table(record: Record) -> Table:
     columns = [_NAME, Column("s.d."), Column("2.5%"), Column("97.5%")]
     columns += [Column(side, ".0%", "Draws on a bound") for side in ("lower", "upper")]
     objectives = block["objectives"]
-    note = f"{block['count']} draws, of which {block['failures']} failed. Their mean objective is {sum(objectives) / len(objectives):.4g}."
-    return Table("bootstrap", "Bootstrap", columns, _sample_rows(record, block, "share_on_lower", "share_on_upper"), [note])
+    note = (
+        f"{block['count']} draws, of which {block['failures']} failed. Their mean objective is "
+        f"{sum(objectives) / len(objectives):.4g}."
+    )
+    return Table(
+        "bootstrap", "Bootstrap", columns, _sample_rows(record, block, "share_on_lower", "share_on_upper"), [note]
+    )
 
 
 def mcmc_table(record: Record) -> Table:
@@ -103,7 +112,10 @@ def mcmc_table(record: Record) -> Table:
 def profile_table(record: Record) -> Table:
     block = record["inference"]["profile"]
     rows = [
-        [name, *(_set(block["sets"][kind][name], parameter_style(record["parameters"][name])) for kind in block["sets"])]
+        [
+            name,
+            *(_set(block["sets"][kind][name], parameter_style(record["parameters"][name])) for kind in block["sets"]),
+        ]
         for name in block["curves"]
     ]
     note = (
@@ -111,20 +123,26 @@ def profile_table(record: Record) -> Table:
         f"{block['limits']['profile']:.2f}, and the weak-identification set below {block['limits']['weak']:.2f}. "
         "A round bracket marks a set that is open: it reaches the parameter's bound."
     )
-    return Table("profile", "95% sets from the profiles", [_NAME, Column("Profile"), Column("Weak identification")], rows, [note])
+    return Table(
+        "profile", "95% sets from the profiles", [_NAME, Column("Profile"), Column("Weak identification")], rows, [note]
+    )
 
 
 def _by_moment(name: str, title: str, matrix: Mapping[str, Mapping[str, Any]], style: str, *notes: str) -> Table:
     """From {parameter: {moment: value}}."""
     moments = next(iter(matrix.values()))
     rows = [[moment, *(matrix[parameter][moment] for parameter in matrix)] for moment in moments]
-    return Table(name, title, [Column("Moment", "text"), *(Column(parameter, style) for parameter in matrix)], rows, notes)
+    return Table(
+        name, title, [Column("Moment", "text"), *(Column(parameter, style) for parameter in matrix)], rows, notes
+    )
 
 
 def sensitivity_tables(record: Record) -> list[Table]:
     inference, tables = record["inference"], []
     if values := dig(inference, "elasticities", "values"):
-        by_parameter = {name: {moment: row[name] for moment, row in values.items()} for name in next(iter(values.values()))}
+        by_parameter = {
+            name: {moment: row[name] for moment, row in values.items()} for name in next(iter(values.values()))
+        }
         tables.append(_by_moment("elasticities", "Elasticities: d ln moment / d ln parameter", by_parameter, ".2f"))
     if loadings := dig(inference, "sensitivity", "L"):
         sign = "With g = model - data, L = -inv(G'WG) G'W. Raising a data moment by one moves an estimate by about -L."
@@ -142,7 +160,13 @@ def j_test_table(record: Record) -> Table:
     law = "chi-squared" if optimal else "a weighted sum of chi-squared variables, since the weights are not optimal"
     columns = [Column("Statistic", ".4g"), Column("Degrees of freedom", "d"), Column("p", ".3f")]
     rows = [[test["statistic"], test["df"], test["p_value"]]]
-    return Table("j_test", "J test of the over-identifying restrictions", columns, rows, [f"If the model is right, the objective is {law}."])
+    return Table(
+        "j_test",
+        "J test of the over-identifying restrictions",
+        columns,
+        rows,
+        [f"If the model is right, the objective is {law}."],
+    )
 
 
 def search_table(record: Record) -> Table:
@@ -156,8 +180,14 @@ def search_table(record: Record) -> Table:
     ]
     rows += [[name, *(styled(each["parameters"][name], style) for each in searches)] for name, style in styles.items()]
     reached = [each["parameters"] for each in searches if each["reached_optimum"]]
-    spreads = [styled(max(p[n] for p in reached) - min(p[n] for p in reached), s) if reached else None for n, s in styles.items()]
+    spreads = [
+        styled(max(p[n] for p in reached) - min(p[n] for p in reached), s) if reached else None
+        for n, s in styles.items()
+    ]
     rows = [[*row, spread] for row, spread in zip(rows, [None] * 4 + spreads, strict=True)]
     columns = [Column("Search", "text"), *(Column(str(k + 1)) for k in range(len(searches))), Column("Spread")]
-    note = "A search reached the optimum if its objective is within 2% of it. The spread is the range among those that did."
+    note = (
+        "A search reached the optimum if its objective is within 2% of it. The spread is the range "
+        "among those that did."
+    )
     return Table("search", "Local searches", columns, rows, [note])

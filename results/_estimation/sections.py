@@ -83,15 +83,24 @@ def _inference_sections(record: Record, featured: str | None) -> list[Section]:
         sections.append(Section("What the data pin down", _verdicts(record), tables, brief=brief))
     if dig(inference, "bootstrap", "intervals"):
         drawn = [figure("bootstrap", f"Each parameter's re-estimates.{cut}")]
-        sections.append(Section("Bootstrap", (), [inference_tables.bootstrap_table(record)], drawn, featured == "bootstrap"))
+        sections.append(
+            Section("Bootstrap", (), [inference_tables.bootstrap_table(record)], drawn, featured == "bootstrap")
+        )
     if "mcmc" in inference:
         drawn = [
             figure("traces", f"Three walkers' paths. The shaded steps are dropped.{cut}"),
-            figure("pairs", f"The quasi-posterior of up to {figures.MOST_PAIRS} parameters, in pairs. The cross is the estimate."),
+            figure(
+                "pairs",
+                f"The quasi-posterior of up to {figures.MOST_PAIRS} parameters, in pairs. The cross is the estimate.",
+            ),
         ]
-        sections.append(Section("Quasi-posterior", (), [inference_tables.mcmc_table(record)], drawn, featured == "mcmc"))
+        sections.append(
+            Section("Quasi-posterior", (), [inference_tables.mcmc_table(record)], drawn, featured == "mcmc")
+        )
     if "profile" in inference:
-        drawn = [figure("profiles", f"The least weighted distance to the data, with one parameter held at each value.{cut}")]
+        drawn = [
+            figure("profiles", f"The least weighted distance to the data, with one parameter held at each value.{cut}")
+        ]
         sections.append(Section("Profiles", (), [inference_tables.profile_table(record)], drawn))
     if dig(inference, "j_test", "df") or featured == "j-test":
         tables = [inference_tables.j_test_table(record)] if dig(inference, "j_test", "df") else []
@@ -100,15 +109,22 @@ def _inference_sections(record: Record, featured: str | None) -> list[Section]:
         why = dig(inference, "sensitivity", "withheld")
         text = [f"Sensitivity and informativeness are withheld, since {why}."] if why else []
         caption = "How far each estimate moves when a data moment rises by one standard error."
-        drawn = [figure("sensitivity", caption if len(tables) > 1 else "The elasticity of each moment to each parameter.")]
+        drawn = [
+            figure("sensitivity", caption if len(tables) > 1 else "The elasticity of each moment to each parameter.")
+        ]
         sections.append(Section("Sensitivity", text, tables, drawn, featured in ("sensitivity", "elasticities")))
     return sections
 
 
 def _search_section(record: Record) -> Section:
     search, searches = record["search"], record["search"]["local_searches"]
-    text = f"The {search['method']} search took {search['evaluations']} of the run's {record['evaluations']} evaluations."
+    text = (
+        f"The {search['method']} search took {search['evaluations']} of the run's {record['evaluations']} evaluations."
+    )
     if searches:
-        text += f" {sum(each['reached_optimum'] for each in searches)} of {len(searches)} local searches reached the optimum."
+        text += (
+            f" {sum(each['reached_optimum'] for each in searches)} of {len(searches)} local searches "
+            "reached the optimum."
+        )
     figure = Figure("search", "The search's progress.", partial(figures.draw_search, record))
     return Section("Search", [text], [inference_tables.search_table(record)] if searches else [], [figure])

@@ -1,5 +1,6 @@
 """An estimation's ingredients, once every file has been read."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -31,7 +32,9 @@ def find_model(text: str, folder: Path) -> str | ModelFile:
         return text
     path, _, function = text.rpartition(":")
     if not path.endswith(".py") or not function:
-        hint = f'Name its function too: "{text}:moments".' if text.endswith(".py") else suggestion(text, _BUILT_IN_NAMES)
+        hint = (
+            f'Name its function too: "{text}:moments".' if text.endswith(".py") else suggestion(text, _BUILT_IN_NAMES)
+        )
         raise smm.InputError(f'model = {text!r} is neither built in nor of the form "file.py:function". {hint}')
     return ModelFile(folder / path, function)
 
@@ -127,14 +130,25 @@ class Setup:
         errors = self.spec.measurement_error if self.spec else {}
         return {name: moment for name, moment in errors.items() if moment in self.targets.index}
 
-    def problem(self, parameters: Mapping[str, Any] | None = None) -> Problem:
-        numbers = self.split()[0] if parameters is None else parameters
+    @property
+    def fitted_names(self) -> list[str]:
+        return [name for name in self.targets.index if name not in self.measurement_error.values()]
+
+    def problem(self) -> Problem:
+        numbers = self.split()[0]
         return Problem(self.function(), self.targets, numbers, self.weights, self.covariance, self.measurement_error)
 
     def plan(self) -> Plan:
         origin = {} if isinstance(self.model, str) else {"model_file": str(self.model.path)}
         return Plan(
-            self.problem(), self.seed, self.search, self.bootstrap, self.draws, self.simulation_ratio, self.notices, origin
+            self.problem(),
+            self.seed,
+            self.search,
+            self.bootstrap,
+            self.draws,
+            self.simulation_ratio,
+            self.notices,
+            origin,
         )
 
     @classmethod
@@ -161,10 +175,10 @@ class Setup:
 
 def _freed(current: Any, change: Mapping[str, Any]) -> dict[str, Any]:
     entry = {**(current if isinstance(current, Mapping) else {"start": current}), **change}
-    start, lower, upper = (entry.get(key) for key in ("start", "lower", "upper"))
-    # An inherited start gives way to new bounds.
-    if "start" not in change and all(type(x) in (int, float) for x in (start, lower, upper)) and not lower <= start <= upper:  # type: ignore[operator]
-        entry["start"] = None
+    # An inherited start gives way to new bounds. Bounds that cannot be compared are refused later.
+    with contextlib.suppress(KeyError, TypeError):
+        if "start" not in change and not entry["lower"] <= entry["start"] <= entry["upper"]:
+            entry["start"] = None
     return entry
 
 
@@ -187,7 +201,9 @@ def _stored_model(record: Mapping[str, Any], folder: Path) -> str | ModelFile:
 def default_parameters(name: str) -> dict[str, Any]:
     """A built-in model's usual free parameters, then its other numbers."""
     spec = built_in(name)
-    free = {key: {"start": getattr(spec.defaults, key), "lower": lo, "upper": hi} for key, (lo, hi) in spec.bounds.items()}
+    free = {
+        key: {"start": getattr(spec.defaults, key), "lower": lo, "upper": hi} for key, (lo, hi) in spec.bounds.items()
+    }
     others = {key: getattr(spec.defaults, key) for key in spec.defaults._real_names() if key not in free}
     return free | {key: value for key, value in others.items() if value is not None}
 

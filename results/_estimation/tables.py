@@ -37,7 +37,7 @@ def parameter_table(record: Record) -> Table:
         if row["at_bound"]:
             flag = "at lower bound" if row["estimate"] <= row["lower"] else "at upper bound"
         numbers = [styled(row[key], style) for key in ("estimate", "se", "low", "high")]
-        paper = [styled(paper_value(record, name), style), interval(*paper_intervals.get(name, (None, None)), ".2f")]
+        paper = [styled(paper_value(record, name), style), interval(paper_intervals.get(name), ".2f")]
         rows.append([name, *numbers, *paper, flag])
     columns = [
         Column("Parameter", "text"),
@@ -61,7 +61,10 @@ def _source_of_errors(record: Record) -> str:
     if "bootstrap" in methods:
         block = inference["bootstrap"]
         source = "normal draws" if block["source"] == "normal" else "given draws"
-        text = f"Standard errors and percentile intervals from re-estimation on {len(block['objectives'])} {source} of the moments."
+        text = (
+            f"Standard errors and percentile intervals from re-estimation on {len(block['objectives'])} "
+            f"{source} of the moments."
+        )
         known = known or block["source"] != "normal"
     elif "sandwich" in methods:
         text = "Sandwich standard errors and normal intervals."
@@ -94,7 +97,8 @@ def moment_table(record: Record) -> Table:
     columns = [Column("Moment", "text"), *map(Column, titles), Column("t", ".2f")]
     weights = record["configuration"]["weights"]
     notes = [
-        f"The objective is {record['objective']:.4g} under {weights if isinstance(weights, str) else 'the given'} weights.",
+        f"The objective is {record['objective']:.4g} under "
+        f"{weights if isinstance(weights, str) else 'the given'} weights.",
         "t is model less data, over the data's s.e.",
     ]
     if spread:

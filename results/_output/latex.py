@@ -38,7 +38,9 @@ def _character(char: str) -> str:
         if name in _GREEK_CAPITALS:
             return f"$\\{name}$"
     # pdfLaTeX stops at a character that it lacks, so only the accented letters of its default font pass.
-    if char in "ßæÆøØåÅœŒłŁ–—" or re.fullmatch("[A-Za-z][\u0300-\u0308\u030a-\u030c\u0327]", unicodedata.normalize("NFD", char)):
+    if char in "ßæÆøØåÅœŒłŁ–—" or re.fullmatch(
+        "[A-Za-z][\u0300-\u0308\u030a-\u030c\u0327]", unicodedata.normalize("NFD", char)
+    ):
         return char
     return f"{{[}}U+{ord(char):04X}{{]}}"
 
@@ -49,7 +51,9 @@ def escape(text: str) -> str:
 
 
 def _stacked(text: str, width: int, side: str) -> str:
-    lines = [escape(line) for line in textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)]
+    lines = [
+        escape(line) for line in textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
+    ]
     if len(lines) < 2:
         return "".join(lines)
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
@@ -74,7 +78,9 @@ def _tabular(table: Table, rows: slice) -> list[str]:
     lines += [" & ".join(titles) + r" \\", r"\midrule"]
     for k, row in enumerate(table.shown()[rows]):
         if isinstance(row, str):
-            lines += [r"\addlinespace"] * bool(k) + [rf"\multicolumn{{{len(sides)}}}{{@{{}}l}}{{\emph{{{escape(row)}}}}} \\"]
+            lines += [r"\addlinespace"] * bool(k) + [
+                rf"\multicolumn{{{len(sides)}}}{{@{{}}l}}{{\emph{{{escape(row)}}}}} \\"
+            ]
         else:
             lines.append(" & ".join(map(escape, row)) + r" \\")
     return [*lines, r"\bottomrule", r"\end{tabular}"]
@@ -96,7 +102,15 @@ def to_latex(table: Table) -> str:
         caption = rf"\addtocounter{{table}}{{-1}}\caption{{{title} (continued)}}"
         if not k:
             caption = rf"\caption{{{title}}}\label{{tab:{re.sub(r'[^A-Za-z0-9]+', '-', table.name)}}}"
-        lines += [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", size, r"\setlength{\tabcolsep}{4pt}", *part]
+        lines += [
+            r"\begin{table}[htbp]",
+            r"\centering",
+            caption,
+            r"\smallskip",
+            size,
+            r"\setlength{\tabcolsep}{4pt}",
+            *part,
+        ]
         if table.notes and k == len(parts) - 1:
             lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {escape(' '.join(table.notes))}}}")
         lines.append(r"\end{table}")

@@ -28,6 +28,7 @@ class Section:
     figures: Sequence[Figure] = ()
     brief: bool = False
     verbatim: str = ""
+    part: str = ""  # a heading shared with its neighbours, in a long report
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,4 +101,6 @@ def write_report(report: Report, folder: Path) -> None:
             images[figure.name] = base64.b64encode(files["png"]).decode()
             for extension, content in files.items():
                 write_atomically(folder / "figures" / f"{file_name(figure.name)}.{extension}", content)
-    write_atomically(folder / "report.html", _render("report.html", report=report, sections=report._sections, images=images))
+    write_atomically(
+        folder / "report.html", _render("report.html", report=report, sections=report._sections, images=images)
+    )

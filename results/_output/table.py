@@ -110,5 +110,5 @@ def style_for(*values: float | None) -> str:
     return f".{max(3 if max(sizes) < 1000 else 0, 1 - math.floor(math.log10(min(sizes))))}f"
 
 
-def interval(low: float | None, high: float | None, style: str) -> str | None:
-    return None if low is None or high is None else f"[{show(low, style)}, {show(high, style)}]"
+def interval(ends: Sequence[float | None] | None, style: str) -> str | None:
+    return None if not ends or None in ends else f"[{show(ends[0], style)}, {show(ends[1], style)}]"

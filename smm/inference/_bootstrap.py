@@ -48,7 +48,9 @@ def _redo(model: Evaluator, data: list[float], start: list[float], jacobian: Any
 
 def _solve_draws(runner: Runner, estimate: Estimate, draws: np.ndarray) -> list[dict[str, Any]]:
     problem = estimate.problem
-    solved: list[dict[str, Any]] = [{"point": estimate.point, "moments": estimate.moments, "jacobian": estimate.jacobian}]
+    solved: list[dict[str, Any]] = [
+        {"point": estimate.point, "moments": estimate.moments, "jacobian": estimate.jacobian}
+    ]
     with runner.stage("Bootstrap", len(draws)):
         for wave in np.split(draws, _WAVE_ENDS):
             starts = [outcome for outcome in solved if outcome["moments"] is not None]

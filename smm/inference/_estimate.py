@@ -68,7 +68,9 @@ class Estimate:
         """Of model - data: the data's sampling error, plus the simulation's."""
         sampling = self.problem.targets.covariance
         if sampling is None:
-            raise InputError("Inference needs the targets' standard errors or covariance. Give them, and estimate again.")
+            raise InputError(
+                "Inference needs the targets' standard errors or covariance. Give them, and estimate again."
+            )
         return sampling if self.simulation_covariance is None else sampling + self.simulation_covariance
 
 

@@ -164,7 +164,9 @@ def _trust_step(jacobian: np.ndarray, residuals: np.ndarray, point: np.ndarray, 
     return move * min(1.0, 1.5 * radius / max(float(np.linalg.norm(move)), _SMALLEST_MOVE))
 
 
-def _differentiate(objective: Objective, step: float, both_sides: bool, earlier: np.ndarray | None = None, kept: Any = False) -> np.ndarray:
+def _differentiate(
+    objective: Objective, step: float, both_sides: bool, earlier: np.ndarray | None = None, kept: Any = False
+) -> np.ndarray:
     """The Jacobian at the best point: the model's own, or by differences. A bad draw on one side takes the other.
 
     The `kept` columns are those of the `earlier` one.
@@ -175,7 +177,8 @@ def _differentiate(objective: Objective, step: float, both_sides: bool, earlier:
         return exact
     jacobian = np.zeros((len(residuals), len(point))) if earlier is None else earlier * kept
     for k in np.flatnonzero(~np.broadcast_to(kept, len(point))):
-        direction, ends = np.arange(len(point)) == k, []
+        direction = np.arange(len(point)) == k
+        ends: list[tuple[float, np.ndarray]] = []
         for offset in (step, -step):
             if 0 <= point[k] + offset <= 1 and (both_sides or not ends):
                 moved = objective(point + offset * direction)

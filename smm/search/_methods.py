@@ -69,13 +69,20 @@ class _Search:
         """The points that could be evaluated, best first."""
         problem, scored = self.runner.problem, []
         for point, moments in zip(points, self.runner.moments_at(points, label), strict=True):
-            value = None
+            value = math.inf
             if moments is not None:
                 with np.errstate(over="ignore"):
                     value = float(np.sum((problem.root @ (moments - problem.targets.values)[problem.fitted]) ** 2))
-            usable = value is not None and math.isfinite(value)
+            usable = math.isfinite(value)
             scored += [(value, point)] if usable else []
-            self.note({"point": point, "objective": value, "evaluations": 1, "trace": [(1, value)] if usable else []})
+            self.note(
+                {
+                    "point": point,
+                    "objective": value if usable else None,
+                    "evaluations": 1,
+                    "trace": [(1, value)] if usable else [],
+                }
+            )
         return [point for _, point in sorted(scored, key=lambda pair: pair[0])]
 
     def begin(self, everywhere: bool) -> list[Any]:

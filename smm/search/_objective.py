@@ -15,7 +15,9 @@ def into_box(point: np.ndarray) -> np.ndarray:
 class Objective:
     """root @ (model - data), over the coordinates of the unit box that are not `held` at their `start`."""
 
-    def __init__(self, model: Evaluator, start: Any, data: Any = None, root: Any = None, held: int | None = None) -> None:
+    def __init__(
+        self, model: Evaluator, start: Any, data: Any = None, root: Any = None, held: int | None = None
+    ) -> None:
         problem = model.problem
         self.model = model
         self._full = np.array(start, float)

@@ -56,5 +56,5 @@ def planner(
         raise _ModelInputError("Negishi weights replace alpha_z. Give one or the other.")
     solution = _allocation.solve_market(parameters)
     weights = _planner.negishi_weights(solution) if negishi else _planner.pareto_weights(solution, alpha_z)
-    plain = _allocation.Allocation.of(solution).value(taste_shocks=False)
+    plain = _allocation.value_without_taste_shocks(parameters)
     return _planner.Planner(solution, weights, landlords_paid).outcomes(plain)

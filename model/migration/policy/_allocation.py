@@ -1,16 +1,16 @@
 """An allocation, and the sums over it that every policy reports."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import xlogy
 
 from model._errors import InfeasibleError, ModelInputError, NotConvergedError
+from model.migration._experiment import seasonal_chance
 from model.migration._moments import population_moments
 from model.migration._options import FARM, GOOD, LEAN, PLACE, VILLAGERS
 from model.migration._parameters import Parameters
-from model.migration._experiment import seasonal_chance
 from model.migration._plans import Plans, YearSolver, backward
 from model.migration._primitives import Economy
 from model.migration._solution import Solution, solve
@@ -28,10 +28,18 @@ def check_supported(parameters: Parameters) -> None:
         )
 
 
+# Several policies are usually asked of one economy in a row.
+@lru_cache(maxsize=1)
 def solve_market(parameters: Parameters | None) -> Solution:
     parameters = parameters or Parameters()
     check_supported(parameters)
     return solve(parameters, tight=True)
+
+
+@lru_cache(maxsize=1)
+def value_without_taste_shocks(parameters: Parameters | None) -> np.ndarray:
+    """The market's, against which strict gains are measured."""
+    return Allocation.of(solve_market(parameters)).value(taste_shocks=False)
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,9 @@ class Allocation:
 
     @classmethod
     def of(cls, solution: Solution, income: np.ndarray | None = None) -> "Allocation":
-        return cls(solution.economy, solution.mass, solution.economy.income if income is None else income, solution.plans)
+        return cls(
+            solution.economy, solution.mass, solution.economy.income if income is None else income, solution.plans
+        )
 
     @cached_property
     def flow(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from model._errors import InfeasibleError, NotConvergedError
 from model._fixed_point import Anderson
 from model.migration._distribution import stationary_distribution
+from model.migration._experiment import seasonal_chance
 from model.migration._household import TIGHT_TOLERANCE, solve_values
 from model.migration._kernels import choice, transition
 from model.migration._options import FIRST_OPTION, GOOD, PLACE
@@ -16,7 +17,6 @@ from model.migration._published import planner_wages
 from model.migration._solution import Solution
 from model.migration.policy._allocation import Allocation, clearing_wages, farm_income, gain
 from model.migration.policy._decomposition import decompose
-from model.migration._experiment import seasonal_chance
 
 _TOLERANCE, _DAMPING, _MOST_STEPS = 1e-9, 0.3, 300
 # The planner holds no assets, but the operators interpolate between two points. Everyone stays on the first.

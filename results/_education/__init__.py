@@ -1,0 +1,1 @@
+"""Kim's model of schooling and migration, as tables and maps."""

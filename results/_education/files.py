@@ -1,0 +1,118 @@
+"""Users' files of flows, incomes, moving costs and grants."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_moments import DataError, DataWarning
+from data_moments._reading import HOUSEHOLD_FILE, Wanted, read_sheet
+from data_moments._sheet import Sheet
+from model.education._counterfactuals import H_PER_DOLLAR
+from model.education._gravity import YEARS_A_PERIOD
+from model.education._states import kim_table
+
+_MOST_PLACES = 300
+
+
+def _keyed(sheet: Sheet, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
+    """The value columns, indexed by the keys. Years are numbers, and other keys are codes in capitals."""
+    columns = {
+        name: sheet.numbers(name, complete=True)
+        if name == "year"
+        else np.strings.upper(sheet.text(name)).astype(object)
+        for name in keys
+    }
+    frame = pd.DataFrame(columns | {name: sheet.numbers(name, complete=True) for name in values}).set_index(list(keys))
+    if frame.index.has_duplicates:
+        row = int(frame.index.duplicated().argmax())
+        raise DataError(f"{sheet.source}, row {sheet.rows[row]} repeats an earlier {' and '.join(keys)}. Keep one.")
+    return frame
+
+
+def _complete(frame: pd.DataFrame, levels: Sequence[Any], source: str | Path, remedy: str) -> np.ndarray:
+    """The values on the whole product of the levels, with one axis for each and one for the columns."""
+    full = frame.reindex(pd.MultiIndex.from_product(levels))
+    if full.isna().any(axis=None):
+        key = full.index[full.isna().any(axis=1)][0]
+        shown = ", ".join(
+            f"{name} {part:g}" if name == "year" else f"{name} {part}"
+            for name, part in zip(frame.index.names, key, strict=True)
+        )
+        raise DataError(f"{source} has no row for {shown}. {remedy}")
+    return full.to_numpy().reshape(*map(len, levels), -1)
+
+
+def _refuse_negative(sheet: Sheet, name: str, zero_too: bool = False) -> None:
+    values = sheet.numbers(name, complete=True)
+    if (bad := (values <= 0) if zero_too else (values < 0)).any():
+        raise DataError(f"{sheet.place(name, int(bad.argmax()))} is {values[bad][0]:g}. Give a positive number.")
+
+
+def read_flows(path: str | Path) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The places, the years, and persons by [year, origin, destination]. Of US states, only the model's are kept."""
+    sheet = read_sheet(path, Wanted(["year", "origin", "destination", "persons"]), HOUSEHOLD_FILE)
+    _refuse_negative(sheet, "persons")
+    frame = _keyed(sheet, ["year", "origin", "destination"], ["persons"])
+    places, years = sorted(frame.index.unique("origin")), np.sort(frame.index.unique("year"))
+    if set(kim_table()[0]) <= set(places):
+        if others := [place for place in places if place not in kim_table()[0]]:
+            warnings.warn(
+                DataWarning("rows_dropped", f"Not in the model, and left out: {', '.join(others)}."), stacklevel=1
+            )
+        places = list(kim_table()[0])
+    if not 3 <= len(places) <= _MOST_PLACES:
+        raise DataError(f"{path} has {len(places)} origins. Give between 3 and {_MOST_PLACES}.")
+    if len(years) < YEARS_A_PERIOD or (np.diff(years) != 1).any():
+        raise DataError(
+            f"{path} has the years {', '.join(f'{y:g}' for y in years[:30])}. Give five or more, with no gap."
+        )
+    flows = _complete(
+        frame, [years, places, places], path, "Give every pair, with 0 for no flow, and the stayers too."
+    )[..., 0]
+    if not (stayers := flows.diagonal(axis1=1, axis2=2)).all():
+        year, place = np.argwhere(stayers == 0)[0]
+        raise DataError(
+            f"{path} has nobody staying in {places[place]} in {years[year]:g}. Give stayers, with origin = destination."
+        )
+    return places, years, flows
+
+
+def read_real_wages(path: str | Path, years: np.ndarray, places: Sequence[str]) -> np.ndarray:
+    """wage_per_job over price_index, by [year, place]."""
+    values = ["wage_per_job", "price_index"]
+    sheet = read_sheet(path, Wanted(["state", "year", *values]))
+    for name in values:
+        _refuse_negative(sheet, name, zero_too=True)
+    remedy = f"Give every state from {years[0]:g} to {years[-1]:g}."
+    table = _complete(_keyed(sheet, ["year", "state"], values), [years, places], path, remedy)
+    return table[..., 0] / table[..., 1]
+
+
+def read_costs(path: str | Path) -> np.ndarray:
+    """Pooled moving costs between the model's states."""
+    sheet = read_sheet(path, Wanted(["origin", "destination", "pooled"]))
+    _refuse_negative(sheet, "pooled")
+    codes = kim_table()[0]
+    remedy = "Give every pair of the model's 47 states."
+    return _complete(_keyed(sheet, ["origin", "destination"], ["pooled"]), [codes, codes], path, remedy)[..., 0]
+
+
+def read_grants(path: str | Path) -> dict[str, float]:
+    """The rise in h by state, from a column usd_per_pupil or else delta_h."""
+    sheet = read_sheet(path, Wanted(["state"], ["delta_h", "usd_per_pupil"]))
+    given = [name for name in ("delta_h", "usd_per_pupil") if name in sheet.columns]
+    if len(given) != 1:
+        raise DataError(
+            f"{path} must have one of the columns delta_h and usd_per_pupil, and has {len(given)}. Keep one."
+        )
+    grants = _keyed(sheet, ["state"], given)[given[0]] * (H_PER_DOLLAR if given == ["usd_per_pupil"] else 1)
+    for row, code in zip(sheet.rows, grants.index, strict=True):
+        if code not in kim_table()[0]:
+            raise DataError(
+                f"{path}, row {row}: the model has no state {code!r}. Use postal codes, except AK, DE, DC and WY."
+            )
+    return grants.to_dict()

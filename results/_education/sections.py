@@ -1,0 +1,162 @@
+"""The education model's tables and maps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from model.education._states import kim_table
+from results._education.maps import tile_maps
+from results._output.report import Section
+from results._output.table import Column, Table, styled
+from results._published import dig, published
+
+NORMALISATIONS = {"tfp": "TFP given", "h": "h given", "prices": "Prices equal"}
+NATIONAL = {
+    "college_share": ("College share", ".3f"),
+    "migration_noncollege": ("Migration rate, non-college", ".3f"),
+    "migration_college": ("Migration rate, college", ".3f"),
+    "mean_h": ("Mean h", ".3f"),
+    "h_90_10": ("90/10 ratio of h", ".3f"),
+    "mean_ces_college": ("Mean CES share of college", ".3f"),
+    "human_capital_share": ("Human capital's share of income gaps", ".1%"),
+}
+SCHEMES = {
+    "no_migration": "No migration",
+    "race_to_the_top": "Race to the Top",
+    "bottom_five": "Bottom five",
+    "top_five": "Top five",
+    "own_grants": "Your grants",
+}
+NO_MIGRATION_GAP = (
+    "The paper's loss from ending migration is not reproduced. Its own changes by state add up to about -0.3% at "
+    "baseline populations; the likely cause is a shift of population, which we hold fixed."
+)
+BOTTOM_FIVE_GAP = "The paper's gain is matched only at fixed weights: the grants also draw people to poor states."
+_DEGREES = {"noncollege": "non-college", "college": "college"}
+
+
+def _column(states: Mapping[str, Mapping[str, float]], name: str, factor: float = 1.0) -> dict[str, float]:
+    return {code: factor * row[name] for code, row in states.items()}
+
+
+def calibration(document: Mapping[str, Any], comparable: bool) -> list[Section]:
+    paper, states = published("education") if comparable else None, document["states"]
+    rows = [
+        [
+            label,
+            *(styled(dig(document, "normalisations", name, key), style) for name in NORMALISATIONS),
+            *(styled(dig(paper, source, key), style) for source in ("model", "data")),
+        ]
+        for key, (label, style) in NATIONAL.items()
+    ]
+    columns = [
+        Column("", "text"),
+        *(Column(title, group="Ours, by normalisation") for title in NORMALISATIONS.values()),
+    ]
+    columns += [Column("model", group="Paper"), Column("data", group="Paper")]
+    notes = [
+        f"The states below are under the normalisation '{NORMALISATIONS[document['normalisation']]}'.",
+        "The paper sets chi and sigma_z from the college share alone, which cannot identify both.",
+        f"{document['mass_at_grid_ends']:.2%} of children lie at the ends of the skill grid.",
+    ]
+    notes += [
+        f"'{NORMALISATIONS[name]}' did not converge." for name, each in document["normalisations"].items() if not each
+    ]
+    national = Table("education_national", "The calibrated economy", columns, rows, notes).without_empty_columns()
+
+    stated, own = kim_table()[1], ("amenity", "real_wage_noncollege", "real_wage_college", "college_share")
+    fundamentals = {"h": "h", "tfp": "TFP", "ces_college": "CES share"}
+    rows = [
+        [
+            code,
+            *(v for key in fundamentals for v in (row[key], stated[key][k] if paper else None)),
+            *(row[key] for key in own),
+        ]
+        for k, (code, row) in enumerate(states.items())
+    ]
+    columns = [
+        Column("State", "text"),
+        *(Column(s, group=title) for title in fundamentals.values() for s in ("Ours", "Paper")),
+    ]
+    columns += [Column("Amenity"), *(Column(d, group="Real wage") for d in _DEGREES.values()), Column("College share")]
+    by_state = Table("education_states", "Fundamentals by state", columns, rows).without_empty_columns()
+    titles = {"h": "Schooling productivity h", "tfp": "TFP", "amenity": "Amenity", "college_share": "College share"}
+    drawn = tile_maps(
+        "fundamentals", "The calibrated states.", {title: _column(states, key) for key, title in titles.items()}
+    )
+    return [Section("Calibration", tables=[national, by_state], figures=[drawn], brief=True)]
+
+
+def accounts(document: Mapping[str, Any], comparable: bool) -> list[Section]:
+    shares = {NORMALISATIONS[name]: share for name, share in document["normalisations"].items()}
+    if comparable:
+        shares["Paper"] = published("education")["model"]["human_capital_share"]
+    rows = [[label, share, share and 1 - share] for label, share in shares.items()]
+    note = (
+        "Shares of the variance of log output per head across states. They depend on output and TFP alone, so with the "
+        "paper's TFP given, matching its figure is arithmetic and no test of the model."
+    )
+    columns = [Column("Normalisation", "text"), Column("Human capital", ".1%"), Column("TFP", ".1%")]
+    development = Table("development_accounting", "Development accounting", columns, rows, [note])
+
+    measures = {
+        "net_inflow": ("Net inflow of skill", ".3f"),
+        "relative_skill": ("Arrivals' skill over natives'", ".1%"),
+    }
+    states = document["states"]
+    rows = [
+        [code, *(row[f"{key}_{degree}"] for key in measures for degree in _DEGREES)] for code, row in states.items()
+    ]
+    columns = [
+        Column("State", "text"),
+        *(Column(d, style, title) for title, style in measures.values() for d in _DEGREES.values()),
+    ]
+    flows = Table(
+        "skill_flows", "Flows of skill", columns, rows, ["Net inflows are for each person born in the state."]
+    )
+    drawn = [
+        tile_maps(
+            key,
+            f"{title}, {unit}.",
+            {label.capitalize(): _column(states, f"{key}_{degree}", factor) for degree, label in _DEGREES.items()},
+            style,
+        )
+        for (key, (title, _)), unit, factor, style in zip(
+            measures.items(),
+            ("for each person born in the state", "in per cent"),
+            (1, 100),
+            (".2f", ".1f"),
+            strict=True,
+        )
+    ]
+    return [Section("Skill accounts", tables=[development, flows], figures=drawn, brief=True)]
+
+
+def counterfactuals(document: Mapping[str, Any], comparable: bool) -> list[Section]:
+    paper = published("education")["counterfactuals"] if comparable else None
+    rows = [
+        [
+            SCHEMES[name],
+            *(each["output"], each["output_fixed_weights"], dig(paper, name, "output")),
+            *(each["lowest"], each["highest"], dig(paper, name, "lowest"), dig(paper, name, "highest")),
+        ]
+        for name, each in document.items()
+    ]
+    columns = [Column("", "text"), *(Column(t, ".3%", "National output") for t in ("total", "fixed weights"))]
+    columns += [Column("Paper", ".2%", "National output")]
+    columns += [Column(t, ".1%", group) for group in ("States affected", "In the paper") for t in ("lowest", "highest")]
+    notes = [
+        "Long-run changes. Fixed weights hold each state's population; the states' figures are of output per head."
+    ]
+    notes += [NO_MIGRATION_GAP, f"Bottom five: {BOTTOM_FIVE_GAP}"] * comparable
+    national = Table("counterfactuals", "Counterfactuals", columns, rows, notes).without_empty_columns()
+
+    changes = {SCHEMES[name]: each["output_per_head"] for name, each in document.items()}
+    rows = [[code, *(change[code] for change in changes.values())] for code in kim_table()[0]]
+    columns = [Column("State", "text"), *(Column(title, ".2%") for title in changes)]
+    by_state = Table("counterfactuals_by_state", "Change in output per head, by state", columns, rows)
+    per_cent = {title: {code: 100 * value for code, value in change.items()} for title, change in changes.items()}
+    drawn = tile_maps("counterfactuals", "The change in output per head, in per cent.", per_cent)
+    return [
+        Section("Counterfactuals", tables=[national], figures=[drawn], brief=True),
+        Section("Counterfactuals by state", tables=[by_state]),
+    ]

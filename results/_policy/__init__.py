@@ -1,0 +1,1 @@
+"""Welfare analysis of the migration economy, as tables with intervals."""

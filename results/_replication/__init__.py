@@ -1,0 +1,90 @@
+"""`smm replicate`: every table and figure of both papers, behind a scorecard."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import smm
+from results._data import data
+from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
+from results._estimation.commands import estimate
+from results._folders import AUTOMATIC, Folder, job
+from results._output.report import Report, Section
+from results._policy.commands import policy_planner, policy_tax, policy_transfer
+from results._replication import entries
+from results._replication.scorecard import scorecard_sections
+from results._robustness.commands import robustness
+from smm._progress import announce
+
+
+def replicate(
+    out: Folder = AUTOMATIC,
+    *,
+    surveys: str | Path | None = None,
+    bootstrap: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Report:
+    """`smm replicate`. Each part has a folder of its own in `out`, and resumes there.
+
+    `surveys` is the folder of the Bangladesh surveys, if you have them. `bootstrap` is 100 by default.
+    """
+    if out is None:
+        raise smm.InputError("A replication needs a folder, since its parts build on each other. Give `out`.")
+    if surveys is not None and not Path(surveys).is_dir():
+        raise smm.InputError(f"{surveys} is not a folder. Give the folder that holds Round2.dta.")
+    with job(
+        "replicate",
+        {"bootstrap": 100 if bootstrap is None else bootstrap, "seed": seed},
+        out,
+        jobs,
+        scheduler,
+        progress,
+    ) as work:
+        folder, parts = work.folder, dict[str, Report]()
+        assert folder
+        how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+
+        def run(name: str, command: Callable[..., Report], *arguments: Any, **options: Any) -> None:
+            announce(f"\n== {name} ==", progress)
+            parts[name] = command(*arguments, out=folder / name, **options)
+
+        if surveys is not None:
+            run("surveys", data, surveys, "bcm", seed=seed, progress=progress)
+        run("estimation", estimate, bootstrap=bootstrap, seed=seed, **how)
+        run("robustness", robustness, from_run=folder / "estimation", **how)
+        for name, command in (("transfer", policy_transfer), ("tax", policy_tax), ("planner", policy_planner)):
+            run(name, command, from_run=folder / "estimation", **how)
+        run("education-calibration", education_calibrate)
+        run("education-accounts", education_accounts)
+        run("education-counterfactuals", education_counterfactuals)
+
+        announce("\n== scorecard ==", progress)
+        found = {name: part.to_dict() for name, part in parts.items()}
+        groups = entries.all_entries(work.map("The authors' economies", entries.calculations()), found)
+        return work.finish(_combined(groups, parts))
+
+
+def _combined(groups: dict[str, list[entries.Entry]], parts: dict[str, Report]) -> Report:
+    sections: list[Section] = [replace(section, part="Scorecard") for section in scorecard_sections(groups)]
+    warnings: list[dict[str, str]] = []
+    for name, part in parts.items():
+        # A part's own folder has its files under their plain names.
+        for section in part._sections:
+            tables = [replace(table, name=f"{name}_{table.name}") for table in section.tables]
+            figures = [replace(figure, name=f"{name}_{figure.name}") for figure in section.figures]
+            sections.append(replace(section, tables=tables, figures=figures, brief=False, part=part.title))
+        warnings += [warning for warning in part.warnings if warning not in warnings]
+    if unexplained := [
+        f"{group}: {entry.label}" for group, each in groups.items() for entry in each if entry.unexplained
+    ]:
+        message = f"No known reason accounts for {'; '.join(unexplained)}. Treat these figures with care."
+        warnings.insert(0, {"code": "unexplained_gap", "message": message})
+    document = {
+        "scorecard": {group: [entry.as_json() for entry in each] for group, each in groups.items()},
+        "parts": {name: str(part.folder) for name, part in parts.items()},
+    }
+    return Report("Replication", document, sections, warnings)

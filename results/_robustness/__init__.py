@@ -1,0 +1,1 @@
+"""Alternative calibrations: variants as data, how each is solved, and their tables."""
