@@ -1,0 +1,1 @@
+"""Speed, memory and statistical checks that take too long for the tests. Run `python -m benchmarks`."""

@@ -1,0 +1,192 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from data_moments import DataError, DataWarning, bangladesh_targets, measure
+from data_moments._formulas import Formula
+from data_moments._regression import Sample
+from data_moments._resampling import _Redrawn
+from data_moments._sheet import Sheet
+from data_moments._study import Moment, MomentEntry
+
+# N, value, robust and village errors; then bootstrap errors by household and by village.
+SURVEYS = {
+    "no_assets": (1900, 0.4737, 0.0115, 0.0183, 0.0115, 0.0179),
+    "migration_control": (303, 0.3597, 0.0276, 0.0458, 0.0284, 0.0430),
+    "migration_effect": (1871, 0.2202, 0.0240, 0.0378, 0.0238, 0.0373),
+    "migration_effect_year2": (1829, 0.0921, 0.0246, 0.0392, 0.0247, 0.0393),
+    "late": (1870, 0.2962, 0.0950, 0.1604, 0.0973, 0.1723),
+    "ols": (303, 0.0998, 0.0460, 0.0396, 0.0479, 0.0411),
+    "repeat_migration": (104, 0.6827, 0.0459, 0.0491, 0.0458, 0.0500),
+    "var_consumption_growth": (290, 0.1891, 0.0353, 0.0321, 0.0341, 0.0328),
+}
+OTHER_DEFINITIONS = [
+    0.4536,
+    0.1568,
+    0.0511,
+    0.2811,
+    0.1292,
+    0.3456,
+    0.22,
+    0.062,
+    0.2066,
+    0.1842,
+    0.0749,
+    0.3236,
+    0.1045,
+    0.2481,
+]
+
+
+@pytest.mark.parametrize(("resample", "column"), [("household", 4), ("village", 5)])
+def test_bangladesh_surveys(outside_data, resample, column):
+    with pytest.warns(DataWarning):
+        found = measure(outside_data / "bangladesh", "bcm", resample=resample)
+    expected, summary = np.array(list(SURVEYS.values())), found.summary.loc[list(SURVEYS)]
+    np.testing.assert_allclose(
+        summary[["n", "value", "se_robust", "se_clustered"]].astype(float), expected[:, :4], rtol=0, atol=5e-5
+    )
+    np.testing.assert_allclose(summary["se_bootstrap"], expected[:, column], rtol=0.1)
+    np.testing.assert_allclose(found.definitions["value"], OTHER_DEFINITIONS, atol=5e-5)
+    assert set(found.targets.index) == set(bangladesh_targets()[0].index) and found.draws.shape == (1000, 11)
+
+
+def households(seed=0, n=600):
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame(random.normal(size=(n, 4)), columns=["z", "z2", "w", "u"])
+    frame = frame.assign(
+        village=random.integers(40, size=n), region=random.integers(6, size=n), year=random.integers(4, size=n)
+    )
+    frame["x"] = frame.z + 0.5 * frame.z2 + frame.u + 0.3 * frame.region + random.normal(size=n)
+    frame["y"] = 20 + 2 * frame.x + frame.w + frame.year + frame.u * (1 + frame.village % 3)
+    return frame
+
+
+@pytest.fixture
+def study(tmp_path):
+    def write(moment, cluster='cluster = "village"'):
+        (tmp_path / "study.toml").write_text(f"{cluster}\nmoments.m = {{ {moment} }}\n")
+        return tmp_path / "study.toml"
+
+    return write
+
+
+@pytest.mark.parametrize("effects", [[], ["region"], ["region", "year"]])
+@pytest.mark.parametrize("instruments", [["z"], ["z", "z2"]])
+def test_clustered_2sls_agrees_with_linearmodels(study, effects, instruments):
+    from linearmodels.iv import IV2SLS
+
+    frame = households()
+    moment = (
+        f'kind = "2sls", outcome = "y", regressor = "x", instrument = {instruments}, controls = ["w"], '
+        f"fixed_effects = {effects}"
+    )
+    found = measure(frame, study(moment), bootstrap=10).summary.loc["m"]
+    peer = IV2SLS.from_formula(
+        f"y ~ 1 + w {''.join(f'+ C({e})' for e in effects)} + [x ~ {' + '.join(instruments)}]", frame
+    )
+    clustered = peer.fit(cov_type="clustered", clusters=frame.village, debiased=True)
+    expected = [
+        clustered.params["x"],
+        clustered.std_errors["x"],
+        peer.fit(cov_type="robust", debiased=True).std_errors["x"],
+    ]
+    assert found[["value", "se_clustered", "se_robust"]].tolist() == pytest.approx(expected, rel=1e-8)
+
+
+@given(
+    st.integers(0, 999),
+    st.sampled_from(["mean", "variance", "ols", "2sls"]),
+    st.sampled_from([[], ["region"], ["region", "year"]]),
+)
+def test_a_draw_equals_the_moment_on_repeated_rows(seed, kind, effects):
+    slope = kind in ("ols", "2sls")
+    entry = MomentEntry(
+        kind=kind,
+        outcome="y",
+        where="z2 > -1",
+        **({"regressor": "x", "controls": ["w"], "fixed_effects": effects, "relative": seed % 2 == 0} if slope else {}),
+        **({"instrument": "z"} if kind == "2sls" else {}),
+    )
+    moment, frame, counts = Moment.of("m", entry, "test"), households(seed), np.random.default_rng(seed).poisson(1, 40)
+    redrawn = _Redrawn(Sample(moment, Sheet.from_frame(frame, "data")), frame.village.to_numpy(), 40)
+    repeated = Sheet.from_frame(frame.loc[frame.index.repeat(counts[frame.village])], "data")
+    assert redrawn(counts.astype(float)) == pytest.approx(Sample(moment, repeated).fit().value, rel=1e-8)
+
+
+def test_the_error_of_a_relative_slope_matches_its_bootstrap(study):
+    frame = households(n=2000).assign(y=lambda f: f.y - 18)
+    found = measure(
+        frame, study('kind = "ols", outcome = "y", regressor = "x", relative = true', ""), bootstrap=2000
+    ).summary
+    assert found["se_robust"]["m"] == pytest.approx(found["se_bootstrap"]["m"], rel=0.06)
+
+
+def test_stata_labels_serve_as_text_and_as_numbers(study, tmp_path):
+    frame = households().assign(arm=lambda f: f.village % 2)
+    frame.to_stata(tmp_path / "h.dta", write_index=False, value_labels={"arm": {0: "No one", 1: "Yes"}})
+    for where in ("arm == 1", "arm == 'yes'", "arm not in ['No one']"):
+        found = measure(tmp_path / "h.dta", study(f'kind = "mean", outcome = "y", where = "{where}"'), bootstrap=10)
+        assert found.targets["value"]["m"] == pytest.approx(frame.y[frame.arm == 1].mean())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a > 0 and `b c` > 0", [1, 0, np.nan, 0]),
+        ("a > 0 or `b c` > 0", [1, np.nan, 1, 0]),
+        ("not a", [0, 1, np.nan, 0]),
+        ("log(a) + 2 ** -1", [0.5, np.nan, np.nan, np.nan]),
+        ("-1 < a <= 1", [1, 1, np.nan, 0]),
+        ("a in [0, -1]", [0, 1, np.nan, 1]),
+    ],
+)
+def test_missing_values_in_formulas(text, expected):
+    sheet = Sheet.from_frame(pd.DataFrame({"a": [1, 0, None, -1], "b c": [1, None, 1, 0]}), "data")
+    np.testing.assert_array_equal(Formula(text, "test").values(sheet), expected)
+
+
+@pytest.mark.parametrize(
+    "text", ["open('made', 'w')", "y.mean()", "y[0]", "[a for a in y]", "lambda: 1", "y = 1", "'text'", "y is y"]
+)
+def test_formulas_are_not_code(text):
+    with pytest.raises(DataError, match="cannot"):
+        Formula(text, "test")
+
+
+@pytest.mark.parametrize(
+    ("moment", "phrase"),
+    [
+        ('kind = "mean", outcome = "y", where = "y > 1000"', "sample is empty"),
+        (
+            'kind = "2sls", outcome = "y", regressor = "x", instrument = "year", where = "year == 1"',
+            "instrument year is constant",
+        ),
+        (
+            'kind = "2sls", outcome = "y", regressor = "x", instrument = "year", fixed_effects = ["year"]',
+            "constant in the sample, given",
+        ),
+        ('kind = "mean", outcome = "y", where = "village == 3"', "one cluster"),
+        ('kind = "mean", outcome = "yy"', "no column 'yy'"),
+        ('kind = "ols", outcome = "y"', "needs a key 'regressor'"),
+        ('kind = "mean", outcom = "y"', "Did you mean 'outcome'"),
+        ('kind = "mean", outcome = "y", where = "year == \'one\'"', "never holds"),
+    ],
+)
+def test_refusals(study, moment, phrase):
+    with pytest.raises(DataError, match=phrase):
+        measure(households(), study(moment), bootstrap=10)
+
+
+@pytest.mark.parametrize(
+    ("moment", "phrase"),
+    [
+        ('kind = "2sls", outcome = "y", regressor = "x", instrument = "w"', "weak first stage"),
+        ('kind = "mean", outcome = "x", log = true', "dropped"),
+    ],
+)
+def test_warnings(study, moment, phrase):
+    with pytest.warns(DataWarning, match=phrase):
+        measure(households(), study(moment), bootstrap=10)
