@@ -12,6 +12,7 @@ from data_moments._errors import DataError, suggestion
 from data_moments._text import MEGABYTE, checked_file, encoding_of
 
 _PATH_LINE = re.compile(r"^\s*(model|targets|covariance|weights|draws|config)\s*=\s*[\"'].*$", re.MULTILINE)
+_TRUTH_LINE = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*)(true|false)\b", re.MULTILINE | re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
 
 
@@ -31,7 +32,9 @@ def read_toml(path: str | Path, schema: type[S]) -> S:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         try:
-            content = tomllib.loads(text.translate(_TYPOGRAPHY))
+            content = tomllib.loads(
+                _TRUTH_LINE.sub(lambda line: line[1] + line[2].lower(), text.translate(_TYPOGRAPHY))
+            )
         except tomllib.TOMLDecodeError as error:
             raise DataError(_syntax_message(path, text, error)) from None
     return validated(content, schema, str(path))

@@ -8,17 +8,33 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import cg
 
 
+def _finest(groupings: list[np.ndarray]) -> list[np.ndarray]:
+    """Without groupings that another one subdivides: districts add nothing to their villages."""
+
+    def subdivides(fine: np.ndarray, coarse: np.ndarray) -> bool:
+        parent = np.empty(fine.max() + 1, int)
+        parent[fine] = coarse
+        return np.array_equal(parent[fine], coarse)
+
+    kept: list[np.ndarray] = []
+    for codes in sorted(groupings, key=lambda codes: -codes.max()):
+        if not any(subdivides(fine, codes) for fine in kept):
+            kept.append(codes)
+    return kept
+
+
 class FixedEffects:
     """Each grouping gives every row a code. With none, there is only an intercept."""
 
     def __init__(self, groupings: Sequence[np.ndarray], rows: int) -> None:
         self._codes = [np.unique(codes, return_inverse=True)[1] for codes in groupings] or [np.zeros(rows, int)]
+        self._codes = _finest(self._codes)
         self._blocks = [sparse.csr_array((np.ones(rows), codes, np.arange(rows + 1))) for codes in self._codes]
         self._dummies = sparse.hstack(self._blocks, format="csr")
 
     @property
     def rank(self) -> int:
-        """The degrees of freedom used: exact for up to two groupings, and an upper bound for more."""
+        """The degrees of freedom used: exact for up to two unnested groupings, and an upper bound for more."""
         if len(self._blocks) == 1:
             return self._dummies.shape[1]
         first_two = sparse.hstack(self._blocks[:2], format="csr")

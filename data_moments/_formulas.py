@@ -34,6 +34,10 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: np.greater_equal,
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"log": np.log, "floor": np.floor, "abs": np.abs}
+_STRING = re.compile(r"""("[^"]*"|'[^']*'|[\u201c\u201e][^\u201c\u201d]*[\u201c\u201d]|\u2018[^\u2019]*\u2019)""")
+_OPERATORS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
+)
 _ALLOWED = "Use columns, numbers, + - * / **, log, floor, abs, comparisons, in [...], and, or, not."
 
 
@@ -52,7 +56,7 @@ class Formula:
             return name
 
         try:
-            self._tree = ast.parse(re.sub(r"`([^`]+)`", stand_in, text).strip(), mode="eval").body
+            self._tree = ast.parse(_as_typed(re.sub(r"`([^`]+)`", stand_in, text)), mode="eval").body
             self._compute = self._compile(self._tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError):
             raise self._refusal("cannot be read. Compare with ==, and put a name with spaces in `backticks`.") from None
@@ -70,12 +74,13 @@ class Formula:
         if isinstance(self._tree, ast.Name):
             try:
                 values: Any = self.values(sheet)
-                if np.nanmax(np.abs(values), initial=0) < 2**53:
-                    return pd.factorize(values, sort=True)[0]
             except DataError:
-                pass
+                values = None
+            if values is not None and np.nanmax(np.abs(values), initial=0) < 2**53:
+                _refuse_merged_ids(sheet, self.columns[0], values)
+                return pd.factorize(values, sort=True)[0]
             position, texts = sheet.distinct(self.columns[0])
-            keys = np.array([None if _blank(text) else " ".join(text.casefold().split()) for text in texts], object)
+            keys = np.array([None if _blank(text) else _label(text) for text in texts], object)
             return pd.factorize(keys, sort=True)[0][position]
         return pd.factorize(self.values(sheet), sort=True)[0]
 
@@ -138,12 +143,43 @@ class Formula:
 
     def _equals_text(self, sheet: Sheet, name: str, text: str) -> np.ndarray:
         position, texts = sheet.distinct(name)
-        equal = np.array([1.0 if key(cell) == key(text) else np.nan if _blank(cell) else 0.0 for cell in texts])
+        sought = key(_label(text))
+        equal = np.array([1.0 if key(_label(cell)) == sought else np.nan if _blank(cell) else 0.0 for cell in texts])
         # A comparison that can never hold is a slip, and would silently change the sample.
         if not (equal == 1).any() and text not in sheet.labels.get(name, {}).values():
             hint = suggestion(text, filter(None, texts)).replace("Valid names", "It holds")
             raise self._refusal(f"looks for {text!r}, which column {name!r} of {sheet.source} never holds. {hint}")
         return equal[position]
+
+
+def _as_typed(formula: str) -> str:
+    """Without the quotation marks, signs and spaces that a word processor puts in. Text in quotes is kept."""
+    parts = _STRING.split(formula)
+    parts[::2] = [re.sub(r"\s", " ", part).translate(_OPERATORS) for part in parts[::2]]
+    parts[1::2] = [part if part[0] in "\"'" else repr(part[1:-1]) for part in parts[1::2]]
+    return "".join(parts).strip()
+
+
+def _label(cell: str) -> str:
+    """A category, regardless of letter case, spacing, the style of apostrophe and closing punctuation."""
+    text = " ".join(cell.casefold().replace("\u2019", "'").split())
+    return text.rstrip(".,; ") or text
+
+
+def _refuse_merged_ids(sheet: Sheet, name: str, values: np.ndarray) -> None:
+    """Villages 1.1 and 1.10 of district 1 are equal as numbers."""
+    fractional = values % 1 > 0
+    if sheet.columns[name].dtype.kind != "T" or not fractional.any():
+        return
+    position, texts = sheet.distinct(name)
+    spelled: dict[float, str] = {}
+    for row in np.unique(position, return_index=True)[1]:
+        text = texts[position[row]]
+        if fractional[row] and (other := spelled.setdefault(values[row], text)) != text:
+            raise DataError(
+                f"{sheet.place(name, row)}: {text!r} and {other!r} could be one group or two. "
+                "Write them alike if they are one, or put a letter before each id."
+            )
 
 
 def _blank(cell: str) -> bool:

@@ -10,7 +10,9 @@ from data_moments._text import tidy
 
 MISSING = frozenset(["", ".", "..", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"])
 MISSING |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
-_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+# Excel saves TRUE and FALSE in its own language.
+_TRUTH = dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], 1.0)
+_TRUTH |= dict.fromkeys(["false", "no", "falsch", "faux", "falso", "onwaar"], 0.0)
 _SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {"\u2019": "'"})
 _NUMBER = re.compile(r"([-+]?) ?[$€£¥৳₹]? ?([-+]?)([\d.,' ]*\d[.,]?)(?:e([-+]?\d{1,4}))? ?[$€£¥৳₹]? ?(%?)\**", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

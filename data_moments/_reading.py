@@ -16,7 +16,7 @@ import pandas as pd
 
 from data_moments._errors import DataError, DataWarning, suggestion
 from data_moments._sheet import TEXT, Sheet
-from data_moments._text import MEGABYTE, Names, checked_file, encoding_of, key, tidy
+from data_moments._text import MARK_UNREADABLE, MEGABYTE, Names, checked_file, encoding_of, key, tidy
 
 SMALL_FILE, HOUSEHOLD_FILE = 100 * MEGABYTE, 2000 * MEGABYTE
 MAX_ROWS = 5_000_000
@@ -113,7 +113,7 @@ def _read_text(path: Path, wanted: Wanted) -> Sheet:
     encoding = encoding_of(path, [*wanted.required, *wanted.expected_text])
 
     def rows(delimiter: str) -> Rows:
-        with path.open(encoding=encoding, newline="") as file:
+        with path.open(encoding=encoding, errors=MARK_UNREADABLE, newline="") as file:
             reader = csv.reader((line.replace("\0", "") for line in file), delimiter=delimiter, skipinitialspace=True)
             previous = 0
             try:
@@ -143,14 +143,26 @@ def _swallows_rows(cell: str, delimiter: str) -> bool:
     return any(re.search(rf"{re.escape(delimiter)} ?-?\d", line) for line in cell.splitlines()[1:])
 
 
+def _header(cells: Sequence[str], below: Sequence[Sequence[str]], wanted: Wanted) -> Sequence[str]:
+    """One heading for each column of data, without the empty ones that a closing delimiter leaves."""
+    header = list(cells) or [""]
+    while len(header) > 1 and not tidy(header[-1]):
+        header.pop()
+    # R and Stata print a matrix with no corner cell above the row names.
+    cornerless = wanted.others and key(header[0]) and any(row and key(row[0]) == key(header[0]) for row in below)
+    if cornerless and any(len(row) > len(header) and row[len(header)].strip() for row in below):
+        return ["", *header]
+    return header
+
+
 def _collect(rows: Rows, wanted: Wanted, source: str, delimiter: str | None = None) -> Sheet:
     head = list(itertools.islice(rows, _ROWS_SEARCHED))
-    if not any(cell.strip() for _, cells in head for cell in cells):
+    if not any(cell.strip() for _, cells in head for cell in map(tidy, cells)):
         raise DataError(f"{source} is empty. It needs a header that names {', '.join(wanted.required[:5])}.")
     position, _ = _header_row(head, wanted)
-    header = head[position][1]
+    header = _header(head[position][1], [cells for _, cells in head[position + 1 :]], wanted)
     selected = wanted.select(header, source)
-    body = _body(itertools.chain(head[position + 1 :], rows), header, source, delimiter)
+    body = _body(itertools.chain(head[position + 1 :], rows), header, source, delimiter, wanted.others)
 
     numbers: list[np.ndarray] = [np.empty(0, int)]
     pieces: dict[str, list[np.ndarray]] = {name: [np.empty(0, TEXT)] for name in selected}
@@ -162,7 +174,9 @@ def _collect(rows: Rows, wanted: Wanted, source: str, delimiter: str | None = No
     return Sheet(source, {name: np.concatenate(pieces.pop(name)) for name in selected}, np.concatenate(numbers))
 
 
-def _body(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], source: str, delimiter: str | None) -> Rows:
+def _body(
+    rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], source: str, delimiter: str | None, ragged: bool
+) -> Rows:
     """The rows of data, as wide as the header; without empty rows, comments, repeated headers or closing notes."""
     named = [k for k, cell in enumerate(header) if cell.strip()]
     width, first, notes, last = named[-1] + 1, named[0], [], None
@@ -179,6 +193,11 @@ def _body(rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], sour
                 raise DataError(
                     f"{source}, row {number} has more cells than the header has names. "
                     f"{remedy if delimiter == ',' else 'Name every column'}."
+                )
+            if delimiter == " " and len(filled) < width and not ragged:
+                raise DataError(
+                    f"{source}, row {number} has fewer cells than the header has names, and spaces cannot show which "
+                    "is missing. Write NA there, or separate cells with commas."
                 )
             cells = [*cells[:width], *[""] * (width - len(cells))]
         if cells[first] == header[first] and list(cells) == list(header[:width]):

@@ -44,6 +44,10 @@ class Sample:
         self.dropped = int(np.sum(eligible != 0)) - len(self.rows)
         if len(self.rows) < 2:
             cause = f"{self.dropped} lack a value that it needs" if self.dropped else "no others meet its condition"
+            gaps = [np.isnan(column) for column in columns] + [grouping < 0 for grouping in groupings]
+            for formula, gap in zip([*moment.numeric, *moment.fixed_effects], gaps, strict=True):
+                if gap.all():
+                    cause = f"{formula.text} is missing or undefined in every row"
             raise DataError(
                 f"{moment.place}: the sample is empty or nearly so ({len(self.rows)} rows; {cause}). "
                 "Check `where`, and that logs are taken of positive values."

@@ -9,7 +9,7 @@ import pandas as pd
 
 from data_moments._errors import DataError
 from data_moments._numbers import MISSING, Notation, plain_text
-from data_moments._text import tidy
+from data_moments._text import UNREADABLE, tidy
 
 TEXT = np.dtypes.StringDType()
 _CELLS_STUDIED = 20_000
@@ -69,6 +69,12 @@ class Sheet:
             column.astype(object) if column.dtype.kind == "T" else column, use_na_sentinel=False
         )
         if column.dtype.kind == "T":
+            for k, value in enumerate(values):
+                if UNREADABLE in value:
+                    raise DataError(
+                        f"{self.place(name, int((position == k).argmax()))}: {value.replace(UNREADABLE, '?')!r:.60} is "
+                        "not in the same encoding as the rest of the file. Retype it, and save as CSV in UTF-8."
+                    )
             return position, [tidy(value) for value in values]
         return position, [
             "" if np.isnan(value) else tidy(labels.get(value, repr(value).removesuffix(".0")))

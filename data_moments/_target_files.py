@@ -13,11 +13,18 @@ from data_moments._reading import Wanted, read_sheet
 from data_moments._sheet import Sheet, is_missing
 from data_moments._text import Names, key
 
-_SE_HEADINGS = ("s.e.", "s.e", "(se)", "(s.e.)", "std_err", "std._err.", "stderr", "std_error", "standard_error")
+_SE_HEADINGS = ["se", "s.e.", "s.e", "(se)", "(s.e.)"] + [
+    first + second
+    for first in ("std", "std_", "std.", "std._", "st._", "standard_")
+    for second in ("err", "err.", "error", "errors")
+]
+_SE_FORMS = ["{}"] + [
+    form for kind in ("robust", "clustered", "bootstrap") for form in (f"{kind}_{{}}", f"{{}}_{kind}", f"{{}}_({kind})")
+]
 _ALIASES = (
     *((alias, "moment") for alias in ("name", "moments")),
     *((alias, "value") for alias in ("data", "estimate", "value_(se)", "value_(s.e.)")),
-    *((alias, "se") for alias in (*_SE_HEADINGS, "std._error")),
+    *((form.format(heading), "se") for form in _SE_FORMS for heading in _SE_HEADINGS),
 )
 _WITH_ERROR = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]\**")
 
@@ -102,6 +109,9 @@ def read_matrix(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
         )
     rows = [matcher.match(typed) or typed for typed in _names(sheet, label, None)]
     for name in names:
+        if name not in rows and (unknown := [row for row in rows if row not in names]):
+            hint = suggestion(name, unknown).replace("Valid names", "Other rows").replace("Did you mean", "Is it")
+            raise DataError(f"{sheet.source} has no row for {name!r}. {hint} Add or rename one.")
         if rows.count(name) != 1:
             raise DataError(f"{sheet.source} has {rows.count(name)} rows for {name!r}. Give one for each target.")
     stray = {key(row) for row in rows} - {key(column) for column in sheet.columns}

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -18,6 +19,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+
+# Bytes that do not decode become a non-character, so that they matter only in a cell that is used.
+UNREADABLE, MARK_UNREADABLE = "\uffff", "data_moments.unreadable"
+codecs.register_error(MARK_UNREADABLE, lambda error: (UNREADABLE, getattr(error, "end", 0)))
 
 
 def checked_file(path: str | Path, most_bytes: int) -> Path:
@@ -53,11 +58,26 @@ def encoding_of(path: Path, expected: Sequence[str] = ()) -> str:
                 block = file.read(_HEAD)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
-            return _code_page(head, [key(name) for name in expected if not name.isascii()])
+            # The first letters that are not plain may come long after the head.
+            sample = block if block and head.isascii() else head
+            return _code_page(path, sample, [key(name) for name in expected if not name.isascii()])
     return "utf-8"
 
 
-def _code_page(head: bytes, expected: list[str]) -> str:
+def _partly_utf8(path: Path) -> bool:
+    """Whether most accented words are UTF-8, or some word is spelled both in UTF-8 and in a code page."""
+    words: Counter[bytes] = Counter()
+    with path.open("rb") as file:
+        while block := file.read(_HEAD) + file.readline(_HEAD):
+            if not block.isascii():
+                words.update(word for word in re.findall(rb"[A-Za-z\x80-\xff]+", block) if not word.isascii())
+    valid = {word: text for word in words if "\ufffd" not in (text := word.decode("utf-8", "replace"))}
+    return 2 * sum(words[word] for word in valid) > words.total() or any(
+        len(text) > 2 and text.encode("cp1252", "replace") in words for text in valid.values()
+    )
+
+
+def _code_page(path: Path, head: bytes, expected: list[str]) -> str:
     """Code pages agree on digits and plain letters, so a wrong one can garble a name but never change a number."""
 
     def score(encoding: str) -> int:
@@ -66,6 +86,9 @@ def _code_page(head: bytes, expected: list[str]) -> str:
 
     pages = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)] + ["mac_roman"]
     best = max(pages, key=score)
+    # Read in a code page, such a file would spell one village in two ways.
+    if score("utf-8") >= score(best) and _partly_utf8(path):
+        return "utf-8"
     try:
         head.decode(best)
     except UnicodeDecodeError:
