@@ -180,6 +180,7 @@ def _body(
     """The rows of data, as wide as the header; without empty rows, comments, repeated headers or closing notes."""
     named = [k for k, cell in enumerate(header) if cell.strip()]
     width, first, notes, last = named[-1] + 1, named[0], [], None
+    short: list[int] = []
     for number, cells in rows:
         if len(cells) != width or not cells[-1].strip() or cells[0].startswith("#"):
             filled = [cell for cell in map(tidy, cells) if cell]
@@ -199,6 +200,8 @@ def _body(
                     f"{source}, row {number} has fewer cells than the header has names, and spaces cannot show which "
                     "is missing. Write NA there, or separate cells with commas."
                 )
+            if len(cells) < width and not ragged:
+                short.append(number)
             cells = [*cells[:width], *[""] * (width - len(cells))]
         if cells[first] == header[first] and list(cells) == list(header[:width]):
             continue
@@ -208,6 +211,14 @@ def _body(
         yield last
     if last and _SUMMARY.fullmatch(key(last[1][first])) and key(header[first]) not in ("moment", "name", "target"):
         raise DataError(f"{source}, row {last[0]} looks like a summary of the others ({last[1][first]}). Remove it.")
+    # A workbook does not store its empty last cells.
+    if short and delimiter:
+        message = (
+            f"{source}: {len(short)} rows have fewer cells than the header, first row {short[0]}. Their last cells "
+        )
+        warnings.warn(
+            DataWarning("short_rows", message + "are taken to be missing; check that it is those."), stacklevel=1
+        )
     for number, note in notes:
         warnings.warn(
             DataWarning("rows_dropped", f"{source}, row {number} is taken as a note: {note!r:.80}"), stacklevel=1

@@ -65,6 +65,11 @@ def read_targets(path: str | Path, known: Sequence[str] | None = None) -> pd.Dat
                 f"{sheet.place('se', k)}: {names[k]} is a percentage, and its standard error {error} could be points "
                 f"or a fraction. Write {error}% if it is points, or give both as fractions."
             )
+        if sheet.delimiter == "," and value.lstrip("-").isdigit() and error.isdigit() and errors[k] > abs(values[k]):
+            message = f"{sheet.source}: {names[k]} is read as {value} with an error of {error}. "
+            warnings.warn(
+                DataWarning("decimal_comma", f"{message}If you mean {value}.{error}, write that."), stacklevel=1
+            )
         if np.isnan(errors[k]) and not np.isnan(errors).all():
             raise DataError(f"{sheet.place('se', k)} is empty. Give a standard error for every moment, or for none.")
     return pd.DataFrame({"value": values, "se": errors}, pd.Index(names, name="moment"))

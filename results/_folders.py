@@ -36,14 +36,14 @@ class Job:
         self, folder: Path | None, configuration: Any, journal: Journal, workers: Workers, progress: bool
     ) -> None:
         self.folder, self.progress = folder, progress
-        self._configuration, self._journal, self._workers = configuration, journal, workers
+        self._configuration, self.journal, self._workers = configuration, journal, workers
 
     def map(self, label: str, calls: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
         """Make each call once, whether now or in an earlier attempt."""
         with progress_bar(label, len(calls), self.progress) as advance:
             workers = self._workers if len(calls) > 1 else Workers()
-            run_journalled({f"{label}: {key}": call for key, call in calls.items()}, self._journal, workers, advance)
-        return {key: self._journal.entries[f"{label}: {key}"] for key in calls}
+            run_journalled({f"{label}: {key}": call for key, call in calls.items()}, self.journal, workers, advance)
+        return {key: self.journal.entries[f"{label}: {key}"] for key in calls}
 
     def write_once(self, files: Mapping[str, str]) -> None:
         """Files that a user may go on to edit. If one is there with other content, none is written."""

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from smm._errors import ComputationError, InputError, listed, suggestion
-from smm._evaluator import Evaluator, takes_seed
+from smm._errors import ComputationError, InputError, suggestion
+from smm._evaluator import takes_seed
 from smm._files import plain
-from smm._fit import RESULT, Fit, fit_from, load, store
-from smm._journal import FORMAT, Journal, open_journal
-from smm._model_identity import identify
+from smm._fit import RESULT, Fit, fit_from, latest, load, store, version
+from smm._journal import FORMAT, open_journal
+from smm._model_identity import differing, identify, refuse_another_model, refuse_another_models_journal
 from smm._parameters import finite_number
 from smm._problem import Model, Problem
 from smm._runner import Runner
@@ -77,7 +77,7 @@ def estimate(
         out: a folder for the journal and result.json. The same call on the same folder resumes.
         progress: whether to show progress on standard error.
     """
-    problem = Problem(moments, targets, parameters, weights, covariance, measurement_error)
+    problem = Problem(moments, targets, parameters, weights, covariance, measurement_error, draws)
     plan = Plan(problem, seed, SearchOptions(method, points, local_searches), bootstrap, draws, simulation_ratio)
     return plan.run(Workers(jobs, scheduler), out, progress)
 
@@ -93,13 +93,13 @@ def _bootstrap_request(problem: Problem, count: int | None, draws: Any) -> tuple
         raise InputError("One bootstrap draw gives no standard error. Ask for 2 or more, or 0 for none.")
     if count == 0:
         return 0, None
+    if problem.targets.covariance is None:
+        if count or draws is not None:
+            raise InputError("The bootstrap needs the targets' standard errors. Estimate with them, or with draws.")
+        return 0, None
     if draws is not None:
         given = _bootstrap.given_draws(problem, draws, count)
         return len(given), given
-    if problem.targets.covariance is None:
-        if count:
-            raise InputError("The bootstrap needs the targets' standard errors, their covariance, or draws. Give one.")
-        return 0, None
     return count or _bootstrap.DEFAULT_DRAWS, None
 
 
@@ -145,8 +145,9 @@ class Plan:
     def run(self, workers: Workers, out: str | Path | None, progress: bool) -> Fit:
         with workers, open_journal(out, self.configuration) as journal:
             if out is not None:
-                _refuse_another_models_journal(self.problem, self.seed, journal)
+                refuse_another_models_journal(self.problem, self.seed, journal)
                 if (Path(out) / RESULT).exists():
+                    refuse_another_model(self.problem, load(out).to_dict())
                     return load(out)
             runner = Runner(self.problem, self.seed, journal, workers, progress)
             record = self._search(runner)
@@ -169,7 +170,7 @@ class Plan:
                 "its parameters alone."
             )
         notices = list(self.notices)
-        if _differing(problem, moments, again):
+        if differing(problem, moments, again):
             message = (
                 "The model gives different moments at the same parameters, so neither the estimates nor their errors "
                 "can be trusted. Give it an argument `seed`, and draw all its random numbers from that."
@@ -191,6 +192,7 @@ class Plan:
             "notices": notices,
             "failures": {"count": 0, "rejection": None, "traceback": None},
             "configuration": self.configuration,
+            "ancestors": [],
             "origin": self.origin,
             "versions": _versions(),
             "search": search,
@@ -242,13 +244,10 @@ def infer(
     seed = _whole_number(configuration["seed"] if seed is None else seed, "seed", 0, 2**31)
 
     with Workers(jobs, scheduler) as workers, open_journal(out, configuration) as journal:
-        record = fit.to_dict()
-        if out is not None and (Path(out) / RESULT).exists():
-            # The folder may have gained other inference since this fit was read.
-            stored = load(out).to_dict()
-            record = stored | {"inference": record["inference"] | stored["inference"]}
+        record = latest(fit, out).to_dict()
+        refuse_another_model(problem, record)
+        record["ancestors"].append(version(record))
         found = Estimate.from_record(problem, record)
-        _refuse_another_model(found, configuration["seed"])
         runner = Runner(problem, configuration["seed"], journal, workers, progress)
         if method == "bootstrap":
             record["inference"]["bootstrap"] = _bootstrap.bootstrap(runner, found, count, given, seed)
@@ -259,37 +258,6 @@ def infer(
         else:
             record["inference"] |= asymptotic_inference(runner, found, method == "robust", method == "worst-case")
         return _conclude(record, runner, found, out, method)
-
-
-def _differing(problem: Problem, first: Any, second: Any) -> list[str]:
-    scale = np.abs(first) if problem.targets.se is None else problem.targets.se
-    apart = np.abs(np.subtract(first, second)) > 1e-3 * scale + 1e-6 * np.abs(first)
-    return np.array(problem.targets.names)[apart].tolist()
-
-
-def _refuse_another_model(found: Estimate, seed: int) -> None:
-    model = Evaluator(found.problem, seed)
-    moments = model(found.point)
-    if moments is None:
-        raise InputError(f"The model fails at the run's estimates. {model.traceback or model.rejection}")
-    if changed := _differing(found.problem, found.moments, moments):
-        raise InputError(
-            f"At the run's estimates the model no longer gives the stored {listed(changed)}. "
-            "Give the model that was estimated, or estimate again."
-        )
-
-
-def _refuse_another_models_journal(problem: Problem, seed: int, journal: Journal) -> None:
-    """A model's source does not show its data or its helpers, so its moments at the start are compared as well."""
-    moments = Evaluator(problem, seed)(problem.space.start)
-    if "start" not in journal.entries:
-        journal.record("start", plain(moments))
-    stored = journal.entries["start"]
-    if stored is not None and (moments is None or _differing(problem, stored, moments)):
-        raise InputError(
-            "The model's moments at the start are not those with which this folder's run began. "
-            "Give another --out, or delete the folder to start again."
-        )
 
 
 def _conclude(

@@ -78,7 +78,7 @@ class Evaluator:
             raise
         except InfeasibleError as error:
             self.rejection = self.rejection or f"At {self._show(point)}: {error}"
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self.traceback = self.traceback or f"At {self._show(point)}:\n{users_traceback(error)}"
         self.failures += 1
         return _FAILED

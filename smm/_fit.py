@@ -11,7 +11,7 @@ import pandas as pd
 
 from smm._errors import InputError
 from smm._files import to_json, write_atomically
-from smm._journal import check_format, open_journal
+from smm._journal import check_format, digest, open_journal
 
 RESULT = "result.json"
 _REQUIRED = ("objective", "evaluations", "parameters", "moments", "warnings", "configuration", "search", "inference")
@@ -74,11 +74,9 @@ class Fit:
 
     def save(self, folder: str | Path) -> None:
         """Write result.json. A folder that holds another run, or more inference on this one, is refused."""
-        record, path = self.to_dict(), Path(folder) / RESULT
-        with open_journal(folder, record["configuration"]):
-            lost = sorted(set(load(folder).inference) - set(record["inference"])) if path.exists() else []
-            if lost:
-                raise InputError(f"{path} holds {', '.join(lost)} results that this fit lacks. Save to another folder.")
+        with open_journal(folder, self.to_dict()["configuration"]):
+            if latest(self, folder) is not self:
+                raise InputError(f"{folder} holds later inference, which this fit lacks. Save to another folder.")
             store(self, folder)
 
     def _tables(self) -> tuple[str, list[pd.DataFrame], list[str]]:
@@ -100,6 +98,26 @@ class Fit:
 
 def fit_from(record: dict[str, Any]) -> Fit:
     return Fit(to_json(record))
+
+
+def version(record: dict[str, Any]) -> str:
+    """Names a fit's results. Each fit lists the versions that it grew from as its `ancestors`."""
+    return digest([record["search"]["point"], record["objective"], record["inference"]])
+
+
+def latest(fit: Fit, folder: str | Path | None) -> Fit:
+    """Whichever of a fit and the one stored in a folder grew from the other. If neither did, one would be lost."""
+    if folder is None or not (Path(folder) / RESULT).exists():
+        return fit
+    stored = load(folder)
+    ours, theirs = fit.to_dict(), stored.to_dict()
+    if version(theirs) == version(ours):
+        return fit
+    # Inference that is run again can bring back an earlier version, so the longer history decides.
+    older, newer = sorted((ours, theirs), key=lambda record: len(record["ancestors"]))
+    if version(older) not in newer["ancestors"]:
+        raise InputError(f"{folder} holds other results than this fit's, which would be lost. Use another folder.")
+    return fit if newer is ours else stored
 
 
 def store(fit: Fit, folder: str | Path) -> None:

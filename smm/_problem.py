@@ -29,12 +29,13 @@ class Problem:
         weights: Any = "diagonal",
         covariance: Any = None,
         measurement_error: Mapping[str, str] | None = None,
+        draws: Any = None,
     ) -> None:
         if not callable(model):
             raise InputError("The model must be a function from named parameters to named moments.")
         self.model = model
         self.space = ParameterSpace(parameters)
-        self.targets = make_targets(targets, covariance)
+        self.targets = make_targets(targets, covariance, draws)
         names = self.targets.names
         self.measurement_error = dict(measurement_error or {})
         for name, moment in self.measurement_error.items():

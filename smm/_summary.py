@@ -53,10 +53,9 @@ def _headline(name: str, inference: Mapping[str, Any]) -> dict[str, Any]:
         return {}
     for method in ("bootstrap", "sandwich"):
         interval = inference.get(method, {}).get("intervals", {}).get(name)
-        if interval:
-            # Draws that all end at one value show where the search is stuck, not that the value is certain.
-            usable = interval["se"] is not None and interval["low"] < interval["high"]
-            return interval | {"se_method": method} if usable else {}
+        # Draws that all end at one value show where the search is stuck, not that the value is certain.
+        if interval and interval["se"] is not None and interval["low"] < interval["high"]:
+            return interval | {"se_method": method}
     return {}
 
 
@@ -110,6 +109,40 @@ def all_warnings(record: Mapping[str, Any]) -> list[dict[str, str]]:
     if record["configuration"]["covariance"] is None:
         message = "The targets have no standard errors, so the estimates have none. Give an se column or a covariance."
         found.append(warning("no_standard_errors", message))
+    found += _rival_optima(record) + _disagreeing_errors(record)
     for block in record["inference"].values():
         found += block.get("warnings", [])
     return found
+
+
+def _rival_optima(record: Mapping[str, Any]) -> list[dict[str, str]]:
+    best = [each["parameters"] for each in record["search"]["local_searches"] if each["reached_optimum"]]
+    rivals = {
+        name: found[name]
+        for found in best
+        for name, row in record["parameters"].items()
+        if name in found and row["se"] and abs(found[name] - row["estimate"]) > 4 * row["se"]
+    }
+    message = (
+        f"The model fits as well with {listed(f'{name} = {value:.4g}' for name, value in rivals.items())}, which the "
+        "standard errors do not reflect. Rule one solution out with the bounds, or report the profile's sets."
+    )
+    return [warning("multiple_optima", message)] if rivals else []
+
+
+def _disagreeing_errors(record: Mapping[str, Any]) -> list[dict[str, str]]:
+    bootstrap, sandwich = (record["inference"].get(method, {}) for method in ("bootstrap", "sandwich"))
+    if "intervals" not in bootstrap or len(bootstrap["objectives"]) < 20:
+        return []
+    apart = []
+    for name, drawn in bootstrap["intervals"].items():
+        analytic = sandwich.get("intervals", {}).get(name, {}).get("se")
+        stuck = drawn["low"] == drawn["high"] and name not in sandwich.get("flat", [])
+        inside = bootstrap["share_on_lower"][name] + bootstrap["share_on_upper"][name] < 0.1
+        if inside and (stuck or (analytic and not 0.5 < drawn["se"] / analytic < 2)):
+            apart.append(name)
+    message = (
+        f"For {listed(apart)}, the bootstrap's error is nil or differs from the sandwich's by over a factor of two, so "
+        "one of them is wrong. Check that the bounds are of a sensible width, and report the profile's sets."
+    )
+    return [warning("errors_disagree", message)] if apart else []

@@ -25,8 +25,11 @@ class Targets:
         return None if self.covariance is None else np.sqrt(np.diag(self.covariance))
 
 
-def make_targets(targets: Any, covariance: Any = None) -> Targets:
-    """From a table with the columns value and se, or a mapping from name to value or to (value, se)."""
+def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Targets:
+    """From a table with the columns value and se, or a mapping from name to value or to (value, se).
+
+    If there are neither errors nor a covariance, the spread of any `draws` gives the errors.
+    """
     rows = _rows(targets)
     names = [str(name) for name, _, _ in rows]
     if not 0 < len(names) <= MAX_MOMENTS:
@@ -38,7 +41,11 @@ def make_targets(targets: Any, covariance: Any = None) -> Targets:
 
     lacking = [str(name) for name, _, se in rows if se is None or pd.isna(se)]
     if len(lacking) == len(names):
-        return Targets(names, values, None, False)
+        if draws is None:
+            return Targets(names, values, None, False)
+        sample = labelled_values(draws, "The draws", names)
+        spread = sample.std(axis=0, ddof=1) if len(sample) > 1 else np.zeros(len(names))
+        return make_targets(dict(zip(names, zip(values, spread, strict=True), strict=True)))
     if lacking:
         raise InputError(f"No standard error is given for {listed(lacking)}. Give one for every target, or for none.")
     errors = np.array([finite_number(se, f"The standard error of {name!r}") for name, _, se in rows])

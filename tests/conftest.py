@@ -1,6 +1,7 @@
 import contextlib
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -25,7 +26,7 @@ def root():
 @pytest.fixture(scope="session")
 def outside_data():
     """Other people's data files, which are not part of the project."""
-    folder = ROOT.parent / "shared" / "data"
+    folder = Path(os.environ.get("SMM_DATA", ROOT.parent / "shared" / "data")).resolve()
     if not folder.is_dir():
         pytest.skip("the Bangladesh surveys and the US flows are not on this machine")
     return folder

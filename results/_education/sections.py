@@ -54,12 +54,14 @@ def calibration(document: Mapping[str, Any], comparable: bool) -> list[Section]:
     ]
     columns += [Column("model", group="Paper"), Column("data", group="Paper")]
     notes = [
-        f"The states below are under the normalisation '{NORMALISATIONS[document['normalisation']]}'.",
+        f"The states below are under the normalisation: {NORMALISATIONS[document['normalisation']]}.",
         "The paper sets chi and sigma_z from the college share alone, which cannot identify both.",
         f"{document['mass_at_grid_ends']:.2%} of children lie at the ends of the skill grid.",
     ]
     notes += [
-        f"'{NORMALISATIONS[name]}' did not converge." for name, each in document["normalisations"].items() if not each
+        f"{NORMALISATIONS[name]}: this did not converge."
+        for name, each in document["normalisations"].items()
+        if not each
     ]
     national = Table("education_national", "The calibrated economy", columns, rows, notes).without_empty_columns()
 

@@ -178,7 +178,7 @@ def _read_targets(setup: Setup, path: str | Path, chosen: list[str] | None) -> p
 def _moments_at_start(setup: Setup) -> dict[str, float]:
     """The names that a user's model gives its moments. If it fails here, the search will say how."""
     function = setup.function()
-    with contextlib.suppress(Exception):
+    with contextlib.suppress(Exception, SystemExit):
         returned = function(setup.values, **({"seed": setup.seed} if takes_seed(function) else {}))
         return {name: value if isinstance(value, float) else np.nan for name, value in returned.items()}
     return {}

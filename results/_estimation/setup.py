@@ -136,7 +136,9 @@ class Setup:
 
     def problem(self) -> Problem:
         numbers = self.split()[0]
-        return Problem(self.function(), self.targets, numbers, self.weights, self.covariance, self.measurement_error)
+        return Problem(
+            self.function(), self.targets, numbers, self.weights, self.covariance, self.measurement_error, self.draws
+        )
 
     def plan(self) -> Plan:
         origin = {} if isinstance(self.model, str) else {"model_file": str(self.model.path)}

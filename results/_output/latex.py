@@ -6,8 +6,8 @@ import unicodedata
 
 from results._output.table import Table, printable
 
-# What fits between the margins of an article at each size, in characters, and on a page, in rows.
-_SIZES = ((r"\small", 76), (r"\footnotesize", 82), (r"\scriptsize", 96))
+# What fits between one-inch margins at each size, in characters, and on a page, in rows.
+_SIZES = ((r"\small", 86), (r"\footnotesize", 96), (r"\scriptsize", 112))
 _GAP, _ROWS_A_PAGE, _LONGEST_TEXT = 2, 50, 44
 
 _SPECIAL = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -47,6 +47,7 @@ def _character(char: str) -> str:
 
 def escape(text: str) -> str:
     escaped = "".join(map(_character, printable(text))).replace("--", "-{}-")
+    escaped = re.sub(r"(?<!\S)''(?=\w)", "``", escaped)
     return re.sub(r"(?<![\w}])-(?=\d)", "$-$", escaped)
 
 
@@ -112,6 +113,6 @@ def to_latex(table: Table) -> str:
             *part,
         ]
         if table.notes and k == len(parts) - 1:
-            lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {escape(' '.join(table.notes))}}}")
+            lines.append(rf"\par\medskip\parbox[t]{{\linewidth}}{{\scriptsize {escape(' '.join(table.notes))}}}")
         lines.append(r"\end{table}")
     return "\n".join(lines) + "\n"

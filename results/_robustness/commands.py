@@ -18,8 +18,10 @@ from results._robustness.tables import Solved, variant_table
 from results._robustness.variants import BASELINE, Selection, VariantsFile
 from smm._fit import fit_from
 from smm._journal import digest
+from smm._model_identity import refuse_another_model, refuse_another_models_journal
 
-_PASSED_ON = ("not_converged", "optimum_unconfirmed", "not_reproducible")
+# A variant's other warnings are shown by the marks in its column, or concern errors that the tables do not print.
+_NOT_PASSED_ON = ("at_bound", "weak_identification", "misfit", "no_standard_errors")
 
 
 def robustness(
@@ -66,7 +68,14 @@ def robustness(
     selection = definitions.select(names, built_in, own)
     run = smm.load(from_run) if from_run else None
     study = _Study(
-        setup, selection, run, reestimate, published, estimate_baseline=bool(source and not run), held=settings or {}
+        setup,
+        selection,
+        run,
+        reestimate,
+        published,
+        estimate_baseline=bool(source and not run),
+        held=settings or {},
+        run_stands=bool(run) and not (settings or targets or covariance or weights),
     )
     if published:
         study = study.without_unpublished()
@@ -82,7 +91,10 @@ def robustness(
     }
     if setup.spec:
         setup.spec.prepare()
+    if run and from_run:
+        refuse_another_model(Setup.from_run(run, Path(from_run)).problem(), run.to_dict())
     with job("robustness", options, out, jobs, scheduler, progress) as work:
+        refuse_another_models_journal(setup.problem(), setup.seed, work.journal)
         return work.finish(study.report(study.solve(work), work.folder))
 
 
@@ -95,6 +107,7 @@ class _Study:
     published: bool
     estimate_baseline: bool
     held: Mapping[str, Any]
+    run_stands: bool  # the run is an estimation of this very baseline, not of other targets or settings
 
     @property
     def baseline_values(self) -> dict[str, Any]:
@@ -129,7 +142,7 @@ class _Study:
         variant = self.selection.variants[name]
         if parent is None:
             setup, values = self.setup, self.baseline_values
-            again = self.estimate_baseline or (self.reestimate and not self.run)
+            again = self.estimate_baseline or (self.reestimate and not self.run_stands)
         else:
             setup, values = parent
             if variant.builds_on == BASELINE:
@@ -192,7 +205,7 @@ class _Study:
                 setup = setups[name]
                 if (solve := variants[name].solve) and "values" in outcome:
                     setup = setup.with_parameters({solve.parameter: outcome["values"][solve.parameter]})
-                if name == BASELINE and self.run and not self.held:
+                if name == BASELINE and self.run and self.run_stands:
                     outcome = outcome | {"fit": self.run.to_dict()}
                 solved[name] = Solved(variants[name].title or name, setup, outcome, self.paper(name))
         return {name: solved[name] for name in variants}
@@ -206,10 +219,11 @@ class _Study:
                 warnings.append({"code": "variant_failed", "message": f"{name} failed. {outcome['failed']}"})
             if why := outcome.get("offer", {}).get("failed"):
                 warnings.append({"code": "no_welfare", "message": f"{name} has no welfare figures. {why}"})
-            if fit := outcome.get("fit"):
-                warnings += [
-                    w | {"message": f"{name}: {w['message']}"} for w in fit["warnings"] if w["code"] in _PASSED_ON
-                ]
+            if (fit := outcome.get("fit")) and not (name == BASELINE and self.run_stands):
+                # Bad draws are to be expected within wide bounds, but a model's own errors are not.
+                quiet = _NOT_PASSED_ON + ("failed_evaluations",) * (not fit["failures"]["traceback"])
+                passed_on = (w for w in fit["warnings"] if w["code"] not in quiet and w not in self.setup.notices)
+                warnings += [w | {"message": f"{name}: {w['message']}"} for w in passed_on]
                 # Each estimation is a run of its own, for `smm report`, `smm infer` and --from.
                 home = folder and folder / "variants" / _folder_name(name, list(solved))
                 if home and not (home / "result.json").exists():

@@ -90,6 +90,7 @@ def bootstrap(runner: Runner, estimate: Estimate, count: int, given: np.ndarray 
         message = f"{len(kept)} bootstrap draws give rough errors and intervals that are too narrow. Use 100 or more."
         warnings.append(warning("few_draws", message))
 
+    warnings += _better_fit(estimate, np.array([outcomes[k]["moments"] for k in kept]))
     moments, variances = problem.with_measurement_error([outcomes[k]["moments"] for k in kept], draws[kept])
     values = np.hstack([problem.space.from_box([outcomes[k]["point"] for k in kept]), variances])
     on_lower, on_upper = (values <= estimate.lower).mean(axis=0), (values >= estimate.upper).mean(axis=0)
@@ -110,6 +111,21 @@ def bootstrap(runner: Runner, estimate: Estimate, count: int, given: np.ndarray 
         "objectives": [outcomes[k]["objective"] for k in kept],
         "warnings": warnings,
     }
+
+
+def _better_fit(estimate: Estimate, moments: np.ndarray) -> list[dict[str, str]]:
+    """The draws have explored the neighbourhood, so they test the search for nothing."""
+    problem = estimate.problem
+    objectives = np.sum(((moments - problem.targets.values)[:, problem.fitted] @ problem.root.T) ** 2, axis=1)
+    moved = (np.abs(moments - estimate.moments) / np.sqrt(np.diag(estimate.covariance)))[:, problem.fitted].max(axis=1)
+    better = (objectives < 0.9 * np.sum((problem.root @ estimate.gap) ** 2)) & (moved > 0.5)
+    if not better.any():
+        return []
+    message = (
+        f"A bootstrap draw's parameters fit the data better than the estimate does (objective "
+        f"{objectives[better].min():.4g}), so the search missed the optimum. Use the global method, with more points."
+    )
+    return [warning("not_converged", message)]
 
 
 def _off_centre(problem: Problem, draws: np.ndarray) -> list[dict[str, str]]:

@@ -13,7 +13,7 @@ import numpy as np
 from smm._evaluator import Evaluator
 from smm._runner import Runner
 
-_WIDEST, _NARROWEST = 0.05, 1e-8
+_WIDEST, _NARROWEST = 0.05, 1e-13
 _SMOOTH = 0.01
 
 
@@ -47,7 +47,7 @@ def _difference(model: Evaluator, point: np.ndarray, centre: np.ndarray, k: int,
 def _column(model: Evaluator, point: Any, centre: Any, k: int, scale: Any) -> dict[str, Any] | None:
     point, centre, scale = np.array(point), np.array(centre), np.array(scale)
     step, found = _WIDEST, None
-    for _ in range(6):
+    for _ in range(10):
         column = _difference(model, point, centre, k, step)
         if column is None:
             step /= 8

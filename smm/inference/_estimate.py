@@ -24,6 +24,7 @@ class Estimate:
     step: float  # the difference step that the search found to work
     jacobian: Any  # of the residuals, near the point, if the search had one
     simulation_covariance: np.ndarray | None
+    local_optima: list[np.ndarray]  # where the global search's descents ended
 
     @classmethod
     def from_record(cls, problem: Problem, record: Mapping[str, Any]) -> "Estimate":
@@ -35,6 +36,7 @@ class Estimate:
             search["step"],
             search["jacobian"],
             np.array(noise["covariance"]) if noise else None,
+            [problem.space.to_box(each["parameters"]) for each in search["local_searches"]],
         )
 
     @property

@@ -95,6 +95,53 @@ def _confidence_set(estimate: Estimate, curve: list[Node], k: int, lowest: float
     ]
 
 
+def _curves(runner: Runner, optimum: Node, ceiling: float, shared: dict[str, Any]) -> list[list[Node]]:
+    """Each parameter's profile through a local optimum."""
+    start = shared | {"optimum": optimum, "ceiling": ceiling}
+    walks = [start | {"k": k, "sign": sign} for k in range(len(optimum["point"])) for sign in (-1, 1)]
+    sides = runner.map(_walk, walks, "Profiles")
+    return [[*down[::-1], optimum, *up] for down, up in zip(sides[0::2], sides[1::2], strict=True)]
+
+
+def _other_wells(runner: Runner, estimate: Estimate, curves: list[list[Node]], shared: dict[str, Any]) -> list[Node]:
+    """Local optima that a long stride may have crossed, sought from the curves' dips and the search's other ends."""
+    known = [estimate.point, min(curves[0], key=_value)["point"]]
+    candidates = list(estimate.local_optima)
+    for curve in curves:
+        heights = [math.inf, *map(_value, curve), math.inf]
+        candidates += [
+            node["point"] for k, node in enumerate(curve) if heights[k + 1] < min(heights[k], heights[k + 2])
+        ]
+    starts: list[Any] = []
+    for point in candidates:
+        if min(np.abs(np.subtract(point, other)).max() for other in known + starts) > 0.03:
+            starts.append(point)
+    descents = [shared | {"start": start, "held": None, "tolerance": 1e-4} for start in starts]
+    return sorted(runner.map(_minimise, descents, "Other optima" if starts else None), key=_value)
+
+
+def _between(curve: list[Node], k: int, position: float) -> float:
+    """The higher of the curve's two nodes on either side of a position."""
+    above = int(np.searchsorted([node["point"][k] for node in curve], position))
+    return max(_value(curve[j]) for j in (max(above - 1, 0), min(above, len(curve) - 1)))
+
+
+def _is_missed(well: Node, curves: list[list[Node]]) -> bool:
+    """Whether some curve passes well above a local optimum."""
+    return any(_between(curve, k, well["point"][k]) > _value(well) + 2 for k, curve in enumerate(curves))
+
+
+def _merged(first: list[Node], second: list[Node], k: int, ceiling: float) -> list[Node]:
+    """The lower of two curves, wherever that matters to a set."""
+    kept = [
+        node
+        for own, other in ((first, second), (second, first))
+        for node in own
+        if not (_value(node) > (rival := _between(other, k, node["point"][k])) and rival <= ceiling)
+    ]
+    return sorted(kept, key=lambda node: node["point"][k])
+
+
 def profiles(runner: Runner, estimate: Estimate) -> dict[str, Any]:
     problem, names = estimate.problem, estimate.problem.space.free
     shared = {"root": inverse_root(problem.on_fitted(estimate.covariance)), "step": estimate.step}
@@ -103,13 +150,13 @@ def profiles(runner: Runner, estimate: Estimate) -> dict[str, Any]:
         raise ComputationError("The model fails at the estimate, so it cannot be profiled.")
     one_degree, all_degrees = (float(chdtri(df, 1 - LEVEL)) for df in (1, len(problem.fitted)))
     ceiling = max(optimum["objective"] + one_degree, all_degrees)
-    walks = [
-        shared | {"optimum": optimum, "k": k, "sign": sign, "ceiling": ceiling}
-        for k in range(len(names))
-        for sign in (-1, 1)
-    ]
-    sides = runner.map(_walk, walks, "Profiles")
-    curves = [[*down[::-1], optimum, *up] for down, up in zip(sides[0::2], sides[1::2], strict=True)]
+    curves = _curves(runner, optimum, ceiling, shared)
+    for well in _other_wells(runner, estimate, curves, shared):
+        if _value(well) <= ceiling and _is_missed(well, curves):
+            curves = [
+                _merged(*pair, k, ceiling)
+                for k, pair in enumerate(zip(curves, _curves(runner, well, ceiling, shared), strict=True))
+            ]
 
     def limits() -> tuple[float, dict[str, float]]:
         lowest = min(_value(node) for curve in curves for node in curve)

@@ -13,12 +13,12 @@ from scipy.optimize import lsq_linear
 from smm.search._objective import Objective, into_box
 
 # Difference steps, as shares of the bounds' width. The wider ones are for moments that move in jumps, and the
-# narrowest for bounds that are far wider than the scale of the problem.
+# narrower for bounds that are far wider than the scale of the problem.
 STEP = 1e-4
-_OTHER_STEPS = (3e-3, 2e-2, 1e-1, 1e-7)
+_WIDER_STEPS, _NARROWER_STEPS = (3e-3, 2e-2, 1e-1), (1e-8, 1e-12)
 _PROBE = 0.01
 _FIRST_RADIUS = 0.25
-_SMALLEST_MOVE = 1e-12
+_SMALLEST_MOVE = 1e-15
 _MOST_JACOBIANS = 100
 
 
@@ -35,15 +35,16 @@ def least_squares(
         return objective.outcome(converged=True, step=step, jacobian=None)
     converged, jacobian = _descend(objective, tolerance, jacobian, step)
     if not objective.model.has_jacobian and not _holds_at_a_distance(objective, jacobian):
-        failed_in_a_row = 0
-        for other in _OTHER_STEPS:
-            if other == step or (failed_in_a_row >= 2 and other > STEP and jacobian.any(axis=0).all()):
-                continue
-            before = objective.best_value
-            ended, last = _descend(objective, tolerance, None, other)
-            failed_in_a_row += 1
-            if objective.best_value < before * (1 - max(10 * tolerance, 1e-3)):
-                converged, jacobian, step, failed_in_a_row = ended, last, other, 0
+        for steps in (_WIDER_STEPS, _NARROWER_STEPS):
+            failed_in_a_row = 0
+            for other in steps:
+                if other == step or (failed_in_a_row >= 2 and jacobian.any(axis=0).all()):
+                    continue
+                before = objective.best()[1]
+                ended, last = _descend(objective, tolerance, None, other)
+                failed_in_a_row += 1
+                if objective.matters(before, objective.best()[1], max(tolerance, 1e-3)):
+                    converged, jacobian, step, failed_in_a_row = ended, last, other, 0
     objective.settle_on_bounds()
     return objective.outcome(converged=converged, step=step, jacobian=jacobian)
 
@@ -69,12 +70,12 @@ def _descend(
     for _ in range(_MOST_JACOBIANS):
         if jacobian is not None and objective.best_value <= objective.noise_floor:
             return True, jacobian
-        before, origin = objective.best_value, objective.best()
+        origin = objective.best()
         # A parameter that is pressed against its bound keeps its column, until the others have converged.
         kept = np.zeros(len(origin[0]), bool) if jacobian is None or checking else _pressed(jacobian, *origin)
         jacobian = _differentiate(objective, step, step > STEP, jacobian, kept)
         radius = _follow(objective, origin, jacobian, radius, tolerance, fresh=True)
-        stalled = objective.best_value >= before * (1 - tolerance)
+        stalled = not objective.matters(origin[1], objective.best()[1], tolerance)
         if stalled and kept.any():
             jacobian = _differentiate(objective, step, step > STEP, jacobian, ~kept)
             checking = not _pressed(jacobian, *objective.best())[kept].all()
@@ -101,7 +102,8 @@ def _follow(
         move = _trust_step(updated, residuals, point, radius)
         length = float(np.linalg.norm(move))
         predicted = value - np.sum((residuals + updated @ move) ** 2)
-        if predicted <= tolerance * value / 2 or length < _SMALLEST_MOVE or value <= objective.noise_floor:
+        promising = objective.matters(residuals, residuals + updated @ move, tolerance / 2)
+        if not promising or length < _SMALLEST_MOVE or value <= objective.noise_floor:
             if last_good_radius or updated is jacobian:
                 break
             updated, misses, radius = jacobian, 0, radius / 2
@@ -111,7 +113,7 @@ def _follow(
             radius = length / 3
             continue
         updated = updated + np.outer(trial - residuals - updated @ move, move / length**2)
-        gain = value - trial @ trial
+        gain, worthwhile = (residuals - trial) @ (residuals + trial), objective.matters(residuals, trial, tolerance)
         if gain > 0:
             point, residuals, misses = into_box(point + move), trial, 0
             if gain > 0.6 * predicted:
@@ -119,7 +121,7 @@ def _follow(
             elif gain < 0.2 * predicted:
                 radius = length / 2
             last_good_radius = radius
-            if gain < tolerance * value:
+            if not worthwhile:
                 break
         elif not misses:
             # The update has learnt how the valley bends, so try again nearly as far.
@@ -198,7 +200,9 @@ def _holds_at_a_distance(objective: Objective, jacobian: np.ndarray) -> bool:
     # Unequal shares, so that two parameters' effects cannot cancel.
     move = np.where(point < 0.5, _PROBE, -_PROBE) * np.linspace(1, 0.4, len(point)) / np.sqrt(len(point))
     moved = objective(point + move)
-    if moved is None:
+    if moved is None or not jacobian.any(axis=0).all():
         return bool(jacobian.any(axis=0).all())
-    scale = np.linalg.norm(np.abs(jacobian) @ np.abs(move))
-    return bool(np.linalg.norm(moved - residuals - jacobian @ move) < 0.1 * scale)
+    # Moment by moment, so that one that is smooth and steep cannot hide one that jumps.
+    error = np.abs(objective.standardise @ (moved - residuals - jacobian @ move))
+    expected = np.abs(objective.standardise @ jacobian) @ np.abs(move)
+    return bool(np.all(error <= 0.2 * expected + min(0.02, 0.1 * expected.max())))

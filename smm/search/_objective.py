@@ -29,6 +29,9 @@ class Objective:
         self.best_residuals: np.ndarray | None = None
         self.best_moments: np.ndarray | None = None
         self.trace: list[tuple[int, float]] = []
+        # Turns a change of residuals into one of moments, in standard errors; or else in per cent of the data.
+        errors = 0.01 * np.abs(problem.targets.values) if problem.targets.se is None else problem.targets.se
+        self.standardise = np.linalg.inv(self._root) / np.where(errors > 0, errors, np.inf)[problem.fitted, None]
         # Rounding in the moments leaves about this much of a perfect fit.
         self.noise_floor = float(np.sum((1e-13 * np.abs(self._root) @ np.abs(self._data)) ** 2))
 
@@ -57,6 +60,17 @@ class Objective:
         """The best point and its residuals, once there is one."""
         assert self.best_residuals is not None
         return self.best_point, self.best_residuals
+
+    def matters(self, before: np.ndarray, after: np.ndarray, tolerance: float) -> bool:
+        """Whether going from one set of residuals to another is progress.
+
+        A gain of a share `tolerance` is. So is any gain that moves a moment by a fair part of its standard error,
+        since a misfit that no parameter can mend may make every gain look small.
+        """
+        gain, value = (before - after) @ (before + after), before @ before
+        if gain > tolerance * value:
+            return True
+        return bool(gain > 1e-14 * value and np.abs(self.standardise @ (after - before)).max() > 3 * tolerance**0.5)
 
     def exact_jacobian(self, point: np.ndarray) -> np.ndarray | None:
         exact = self.model.jacobian(self._embed(point))

@@ -138,3 +138,12 @@ def test_size_limits(saved, monkeypatch, tmp_path):
 def test_grouped_numbers_round_trip(cents, marks):
     text = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))
     assert Notation(";").number(text) == cents / 100
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [("moment,value,se\nshare,0,47\n", "If you mean 0.47"), ("moment,value,se\nshare,0.5\n", "fewer cells")],
+)
+def test_cells_that_may_have_slipped_are_reported(saved, text, phrase):
+    with pytest.warns(DataWarning, match=phrase):
+        read_targets(saved(text))

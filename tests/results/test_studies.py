@@ -189,3 +189,24 @@ def test_replicate_joins_its_parts_and_explains_every_gap(here, small_run, monke
     assert sum(map(len, scorecard.values())) > 300
     assert not [entry for group in scorecard.values() for entry in group if "unexplained" in entry["reasons"]]
     assert {"estimation_parameters", "tax_tax_cash", "education-accounts_skill_flows"} <= set(report.tables)
+
+
+def test_robustness_notices_changed_data_and_other_targets(cli):
+    Path("k.txt").write_text("1")
+    Path("m.py").write_text(
+        "import pathlib\nmoments = lambda p: {'m': float(pathlib.Path('k.txt').read_text()) * p['a']}"
+    )
+    Path("c.toml").write_text(
+        "model = 'm.py:moments'\ntargets = 't.csv'\nparameters.a = { start = 0, lower = 0, upper = 3 }"
+    )
+    Path("v.toml").write_text("config = 'c.toml'\nvariants.low.set.a = 0.5")
+    for name, value in (("t.csv", 1), ("other.csv", 2)):
+        Path(name).write_text(f"moment,value,se\nm,{value},0.1\n")
+    results.estimate("c.toml", out="run", bootstrap=0, jobs=1)
+    options = {"variants": "v.toml", "jobs": 1}
+    assert "few_draws" in codes(results.robustness(out="table", bootstrap=5, **options))
+    moved = results.robustness(from_run="run", targets="other.csv", **options).to_dict()["baseline"]
+    assert not moved["reestimated"] and moved["objective"] == pytest.approx(100)
+    Path("k.txt").write_text("2")
+    cli("robustness", "v.toml", "--out=table", "--bootstrap=5").refused("near the start")
+    cli("robustness", "v.toml", "--from=run").refused("no longer gives")

@@ -56,7 +56,7 @@ def test_a_torn_journal_resumes_without_repeating_work(tmp_path):
 def test_repeating_an_estimation_keeps_later_inference(tmp_path):
     everything(out=tmp_path)
     assert "profile" in fit_toy(bootstrap=16, out=tmp_path).inference
-    with pytest.raises(smm.InputError, match="mcmc, profile results that this fit lacks"):
+    with pytest.raises(smm.InputError, match="later inference"):
         fit_toy(bootstrap=16).save(tmp_path)
 
 
@@ -73,12 +73,24 @@ def test_a_folder_belongs_to_one_configuration(tmp_path):
 
 
 def test_a_model_whose_data_changed_does_not_resume(tmp_path):
-    def shifted(by):
-        return lambda p: {"m": p["t"] + by}
+    def steeper(by):
+        return lambda p: {"m": (p["t"] - 0.1) * by}
 
-    quick(shifted(0.0), *ONE, out=tmp_path)
-    with pytest.raises(smm.InputError, match="moments at the start"):
-        quick(shifted(0.2), *ONE, out=tmp_path)
+    quick(steeper(1), *ONE, out=tmp_path)
+    with pytest.raises(smm.InputError, match="near the start"):
+        quick(steeper(2), *ONE, out=tmp_path)
+    with pytest.raises(smm.InputError, match="would be lost"):
+        quick(steeper(2), *ONE).save(tmp_path)
+
+
+def test_saving_never_loses_inference(tmp_path):
+    fit = quick(identity, *ONE, bootstrap=5, out=tmp_path)
+    more, other = (smm.infer(fit, identity, "bootstrap", bootstrap=count, progress=False) for count in (9, 7))
+    more.save(tmp_path)
+    for stale in (fit, other):
+        with pytest.raises(smm.InputError, match="another folder"):
+            stale.save(tmp_path)
+    assert smm.infer(fit, identity, "profile", out=tmp_path, progress=False).inference["bootstrap"]["count"] == 9
 
 
 def test_a_full_disk_leaves_the_run_readable(tmp_path, monkeypatch):

@@ -54,7 +54,9 @@ def test_everything_is_aligned_by_name():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("failure", [ZeroDivisionError("oops"), smm.InfeasibleError("no equilibrium"), None])
+@pytest.mark.parametrize(
+    "failure", [ZeroDivisionError("oops"), SystemExit(0), smm.InfeasibleError("no equilibrium"), None]
+)
 def test_bad_draws_are_counted_and_stepped_around(method, failure):
     def model(p):
         if p["t"] > 0.8 and failure:
@@ -65,7 +67,7 @@ def test_bad_draws_are_counted_and_stepped_around(method, failure):
     failures = fit.to_dict()["failures"]
     assert fit.parameters["estimate"]["t"] == pytest.approx(0.5)
     assert codes(fit) == ["failed_evaluations"] and failures["count"] > 1
-    assert bool(failures["traceback"]) == isinstance(failure, ZeroDivisionError)
+    assert bool(failures["traceback"]) == isinstance(failure, ZeroDivisionError | SystemExit)
 
 
 def test_a_model_that_always_fails_shows_its_traceback():
