@@ -1,0 +1,75 @@
+"""The manual's examples run, on a coarse economy and without drawing figures."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import results
+from results import _migration
+from results._cli import app
+from results._estimation import configuration, setup
+from results._output.figure import Figure
+from smm.inference import _bootstrap
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COARSE = {"n_types": 3, "n_shocks": 3, "n_assets": 10}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)(?: name=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def coarse(monkeypatch):
+    economy = _migration.economy_from
+    monkeypatch.setattr(
+        configuration,
+        "default_parameters",
+        lambda name: setup.default_parameters(name) | (COARSE if name == "migration" else {}),
+    )
+    monkeypatch.setattr(
+        "results._policy.commands.economy_from", lambda settings, run: economy(COARSE | dict(settings or {}), run)
+    )
+    monkeypatch.setattr(_bootstrap, "DEFAULT_DRAWS", 2)
+    monkeypatch.setattr(Figure, "render", lambda _: {"png": b""})
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if {"sh", "python"} & {b[0] for b in blocks(page)}], ids=lambda page: page.name
+)
+def test_examples_run(page, cli, coarse, request):
+    if "runs/main" in page.read_text(encoding="utf-8"):
+        results.estimate(out="runs/main", method="least-squares")
+    for language, name, text in blocks(page):
+        if name:
+            Path(name).write_text(text)
+        elif language == "python":
+            exec(text, {})
+        elif language == "sh":
+            if "SURVEY_FOLDER" in text:
+                shutil.copytree(request.getfixturevalue("outside_data") / "bangladesh", "SURVEY_FOLDER")
+            for line in text.replace("--bootstrap 100", "--bootstrap 2").splitlines():
+                outcome = cli(*shlex.split(line)[1:])
+                assert outcome.status == 0, f"{line}\n{outcome.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_long_commands_parse_and_links_lead_somewhere(page):
+    for line in (line for kind, _, text in blocks(page) if kind == "console" for line in text.splitlines()):
+        if line.startswith("smm "):
+            command, words = typer.main.get_command(app), shlex.split(line)[1:]
+            while hasattr(command, "commands"):
+                command = command.commands[words.pop(0)]
+            assert command.make_context("smm", words).params
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
