@@ -72,11 +72,15 @@ def moments(
     ceiling = _moments.share_at_asset_ceiling(solution)
     notes = ["The model's two variances exclude measurement error.", _ceiling_text(ceiling)]
     table = Table("moments", "Moments of the migration model", columns, rows, notes).without_empty_columns()
-    warnings = list(setup.notices)
-    if ceiling > _CEILING_WORTH_A_WARNING:
-        warnings.append({"code": "asset_ceiling", "message": f"{_ceiling_text(ceiling)} Raise asset_max."})
+    warnings = [*setup.notices, *ceiling_warnings(solution)]
     document = {"parameters": parameters.as_dict(), "moments": found, "share_at_asset_ceiling": ceiling}
     return Report(table.title, document, [Section("Moments", tables=[table], brief=True)], warnings)
+
+
+def ceiling_warnings(solution: Solution) -> list[dict[str, str]]:
+    share = _moments.share_at_asset_ceiling(solution)
+    message = f"{_ceiling_text(share)} That limit, and not their choice, then shapes the results. Raise asset_max."
+    return [{"code": "asset_ceiling", "message": message}] if share > _CEILING_WORTH_A_WARNING else []
 
 
 def _ceiling_text(share: float) -> str:

@@ -30,7 +30,8 @@ def calibrate(
     """The equilibrium whose fundamentals fit each state's output per head, college premium and population.
 
     Those targets cannot tell h from TFP. The `normalisation` takes Kim's "tfp" as given, or Kim's "h", or sets all
-    "prices" to one. `costs` are pooled moving costs in the order of the states' table; by default the built-in ones.
+    "prices" to one. `costs` are moving costs in the order of the states' table: [degree, origin, destination], or
+    pooled ones to be given Kim's mean and spread for each degree. By default they are the built-in ones.
     """
     return _calibration.calibrate(parameters or Parameters(), normalisation, costs)
 

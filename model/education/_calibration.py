@@ -1,5 +1,7 @@
 """State fundamentals that reproduce each state's output per head, college premium and population."""
 
+import math
+
 import numpy as np
 from scipy.special import expit
 
@@ -13,13 +15,14 @@ from model.education._states import COLLEGE, NONCOLLEGE, States, costs_by_degree
 NORMALISATIONS = ("tfp", "h", "prices")
 _GAP_NAMES = ("output per head", "college premium", "population")
 _MOST_STEPS = 200
+_KIMS_NU = Parameters().nu
 
 
 class _Targets:
     """The unknowns are [ln h or ln tfp, logit of the CES share, amenity] by state."""
 
-    def __init__(self, parameters: Parameters, normalisation: str, pooled: np.ndarray) -> None:
-        self.parameters, self.normalisation, self.costs = parameters, normalisation, costs_by_degree(pooled)
+    def __init__(self, parameters: Parameters, normalisation: str, costs: np.ndarray) -> None:
+        self.parameters, self.normalisation, self.costs = parameters, normalisation, costs
         self.codes, self.table = kim_table()
         self.nominal = np.array([self.table["wage_noncollege"], self.table["wage_college"]])
         self.premium = np.log(self.nominal[COLLEGE] / self.nominal[NONCOLLEGE])
@@ -46,30 +49,44 @@ class _Targets:
         )
 
 
-def calibrate(parameters: Parameters, normalisation: str, pooled: np.ndarray | None) -> Equilibrium:
+def calibrate(parameters: Parameters, normalisation: str, costs: np.ndarray | None) -> Equilibrium:
     if normalisation not in NORMALISATIONS:
         raise ModelInputError(f"There is no normalisation {normalisation!r}. Give {', '.join(NORMALISATIONS)}.")
-    targets = _Targets(parameters, normalisation, pooled_costs() if pooled is None else pooled)
-    # With more ages, each unit of amenity attracts more people.
-    pull = 0.05 * min(3 / parameters.working_ages, 1) ** 2
-    mix, unknowns, error = Anderson(memory=30, longest=0.3), targets.start, 1.0
+    costs = pooled_costs() if costs is None else np.asarray(costs, float)
+    costs = costs_by_degree(costs) if costs.ndim == 2 else costs
+    # With very mobile people there can be several solutions. Follow the one that continues Kim's.
+    rungs = max(math.ceil(math.log(parameters.nu / _KIMS_NU) / math.log(0.7)), 1)
+    unknowns = None
+    for nu in np.geomspace(_KIMS_NU, parameters.nu, rungs + 1)[1:].tolist():
+        found, unknowns = _solve(_Targets(parameters.replace(nu=nu), normalisation, costs), unknowns)
+    return found
+
+
+def _solve(targets: _Targets, start: np.ndarray | None) -> tuple[Equilibrium, np.ndarray]:
+    p = targets.parameters
+    # With more ages or smaller moving shocks, each unit of amenity attracts more people.
+    pull = 0.05 * min(3 / p.working_ages, 1) ** 2 * min(p.nu / _KIMS_NU, 1)
+    mix, unknowns, error = Anderson(memory=30, longest=0.3), targets.start if start is None else start, 1.0
     closest = (np.inf, "")
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         accuracy = error
         try:
             found, gaps = targets.gaps(unknowns, accuracy)
         except (InfeasibleError, ModelInputError, NotConvergedError) as failure:
+            if not count and isinstance(failure, ModelInputError):
+                raise
             raise NotConvergedError(f"The calibration did not converge. On its way: {failure}") from None
         error = float(np.abs(gaps).max())
         if error < TOLERANCE and accuracy < 100 * TOLERANCE:
-            return checked(found)
+            return checked(found), unknowns
         kind, state = np.unravel_index(np.abs(gaps).argmax(), gaps.shape)
         closest = min(closest, (error, f"the {_GAP_NAMES[kind]} of {targets.codes[state]}"))
         output, share, people = gaps
         amenity = pull * people - 0.4 * output
         step = np.array([0.8 * output, 0.8 * share, amenity - amenity.mean()])
         unknowns = mix(unknowns.ravel(), step.ravel()).reshape(unknowns.shape)
+    checked(found)  # a grid that is too narrow is the likelier cause
     raise NotConvergedError(
         f"The calibration did not converge: at best, {closest[1]} is off by {closest[0]:.2g} in logs. "
-        "No fundamentals may fit it at these parameters. Try another normalisation, or a later parent_age."
+        "It may have no solution at these parameters. Try another normalisation, or values nearer Kim's."
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from model._errors import ModelInputError
 from model.education._parameters import Parameters
 
 _DEFAULT = Parameters()
@@ -27,7 +28,9 @@ class Grid:
         higher = 2.5 * max(_DEFAULT.eta - p.eta, 0.0) + max(math.log(h.max() / 2.8), 0.0)
         low = math.log(p.skill_min) if p.skill_min else math.log(0.6) - wider - lower
         high = math.log(p.skill_max) if p.skill_max else math.log(3.6) + wider + higher
-        return cls(np.linspace(low, max(high, low + 0.01), p.n_skills), p.sigma_eps * nodes, weights / weights.sum())
+        if low >= high:
+            raise ModelInputError("The skill grid would be empty. Give both skill_min and skill_max, or neither.")
+        return cls(np.linspace(low, high, p.n_skills), p.sigma_eps * nodes, weights / weights.sum())
 
     @property
     def skill(self) -> np.ndarray:

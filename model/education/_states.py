@@ -38,6 +38,10 @@ class States:
             object.__setattr__(self, field.name, values)
         if min(self.h.min(), self.tfp.min(), self.ces_college.min(), 1 - self.ces_college.max()) <= 0:
             raise ModelInputError("h and tfp must be positive in every state, and ces_college between 0 and 1.")
+        if self.moving_costs.min() < 0:
+            raise ModelInputError(
+                "A moving cost is negative, perhaps once rescaled to Kim's spread. Give costs by degree."
+            )
         if self.moving_costs.diagonal(axis1=1, axis2=2).any():
             raise ModelInputError("Staying in a state must cost nothing. Set the diagonal of moving_costs to 0.")
 
@@ -57,7 +61,7 @@ def kim_table() -> tuple[tuple[str, ...], dict[str, np.ndarray]]:
 
 
 def pooled_costs() -> np.ndarray:
-    """What `estimate_costs` gives on the American Community Survey's flows of 2005 to 2019."""
+    """What `_gravity.fit_gravity` gives on the American Community Survey's flows of 2005 to 2019."""
     return _table("moving_costs.csv")[2]
 
 
@@ -65,5 +69,7 @@ def costs_by_degree(pooled: np.ndarray) -> np.ndarray:
     """The flows are not split by degree, so each degree gets the pooled pattern at Kim's mean and spread."""
     moves = ~np.eye(len(pooled), dtype=bool)
     spread = pooled[moves].std()
-    standardised = (pooled - pooled[moves].mean()) / spread if spread > 0 else np.zeros_like(pooled)
+    standardised = (
+        (pooled - pooled[moves].mean()) / spread if spread > 1e-9 * np.abs(pooled).max() else np.zeros_like(pooled)
+    )
     return np.array([(mean + sd * standardised) * moves for mean, sd in _COST_MOMENTS])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import smm
-from model import NotConvergedError, education
+from model import InfeasibleError, NotConvergedError, education
 from model.education._calibration import NORMALISATIONS
 from model.education._counterfactuals import built_in_grants
 from results._education import files, sections
@@ -42,9 +42,9 @@ class _Calibrated:
             values = estimates_of(fit)
         parameters = education.Parameters().replace(values | dict(settings or {}))
         with collected_notices() as notices:
-            pooled = None if costs is None else files.read_costs(costs)
+            table = None if costs is None else files.read_costs(costs)
         notices.append({"code": "not_identified", "message": _NOT_IDENTIFIED})
-        return cls(education.calibrate(parameters, normalisation, costs=pooled), normalisation, pooled, notices)
+        return cls(education.calibrate(parameters, normalisation, costs=table), normalisation, table, notices)
 
     @property
     def comparable(self) -> bool:
@@ -60,7 +60,7 @@ class _Calibrated:
                 found[name] = _headline(
                     self.economy if own else education.calibrate(self.economy.parameters, name, costs=self.costs)
                 )
-            except NotConvergedError:
+            except (InfeasibleError, NotConvergedError):
                 found[name] = None
         return found
 

@@ -93,12 +93,22 @@ def read_real_wages(path: str | Path, years: np.ndarray, places: Sequence[str]) 
 
 
 def read_costs(path: str | Path) -> np.ndarray:
-    """Pooled moving costs between the model's states."""
-    sheet = read_sheet(path, Wanted(["origin", "destination", "pooled"]))
-    _refuse_negative(sheet, "pooled")
-    codes = kim_table()[0]
-    remedy = "Give every pair of the model's 47 states."
-    return _complete(_keyed(sheet, ["origin", "destination"], ["pooled"]), [codes, codes], path, remedy)[..., 0]
+    """Moving costs between the model's states: by degree if the file has both, and otherwise pooled."""
+    degrees = ["noncollege", "college"]
+    sheet = read_sheet(path, Wanted(["origin", "destination"], ["pooled", *degrees]))
+    given = [name for name in degrees if name in sheet.columns] or [
+        name for name in ("pooled",) if name in sheet.columns
+    ]
+    if given not in (degrees, ["pooled"]):
+        raise DataError(f"{path} needs the columns noncollege and college, or else pooled alone. Add or remove one.")
+    for name in given:
+        _refuse_negative(sheet, name)
+    if given == ["pooled"]:
+        message = f"{path} gives only a pattern of costs. Each degree gets it at the paper's mean and spread."
+        warnings.warn(DataWarning("costs_rescaled", message), stacklevel=1)
+    codes, remedy = kim_table()[0], "Give every pair of the model's 47 states."
+    costs = _complete(_keyed(sheet, ["origin", "destination"], given), [codes, codes], path, remedy)
+    return np.moveaxis(costs, -1, 0) if given == degrees else costs[..., 0]
 
 
 def read_grants(path: str | Path) -> dict[str, float]:

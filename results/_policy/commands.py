@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from model.migration import Parameters, policy
-from model.migration.policy._allocation import check_supported
+from model.migration.policy._allocation import check_supported, solve_market
 from results._folders import Folder, Job, job
-from results._migration import economy_from, is_published
+from results._migration import ceiling_warnings, economy_from, is_published
 from results._models import compile_kernels
 from results._output.report import Report, Section
 from results._policy import planner_sections, transfer_sections
-from results._policy.intervals import Calculation, Notices, parameter_draws, with_intervals
+from results._policy.intervals import Calculation, Notices, optional_results, parameter_draws, with_intervals
 from results._published import dig, published
 from smm._journal import digest
 from smm._parameters import finite_number
@@ -31,11 +31,32 @@ class _Analysis:
     def paper(self) -> Any:
         return published("migration")["policy"] if is_published(self.parameters) else None
 
-    def solve(self, calculations: Mapping[str, Calculation]) -> tuple[dict[str, Any], dict[str, Any]]:
-        return with_intervals(self.work, calculations, self.parameters, self.draws, self.notices)
+    def solve(
+        self, calculations: Mapping[str, Calculation], essential: str | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        return with_intervals(self.work, calculations, self.parameters, self.draws, self.notices, essential)
 
     def report(self, title: str, document: Mapping[str, Any], sections: list[Section]) -> Report:
-        return self.work.finish(Report(title, document, sections, self.notices))
+        return self.work.finish(Report(title, document, sections, self.notices + _taste_warnings(document)))
+
+
+def _taste_warnings(document: Mapping[str, Any]) -> list[dict[str, str]]:
+    """A gain that rescales taste shocks explodes as they bring the baseline's value near zero."""
+
+    def inflated(case: Any) -> bool:
+        if not isinstance(case, dict):
+            return False
+        for key in ("welfare", "welfare_gain"):
+            if f"{key}_strict" in case:
+                return abs(case[key]) > 1.5 * abs(case[f"{key}_strict"]) + 1e-6
+        return any(map(inflated, case.values()))
+
+    names = ", ".join(name for name, case in document.items() if inflated(case))
+    message = (
+        f"Taste shocks are so large that the gain overstates the strict gain by over half ({names}). "
+        "Report the strict one."
+    )
+    return [{"code": "taste_shocks", "message": message}] if names else []
 
 
 @contextmanager
@@ -46,6 +67,7 @@ def _analysis(
     check_supported(parameters)
     draws, notices = parameter_draws(from_run, settings or {}, bootstrap)
     compile_kernels()
+    notices += ceiling_warnings(solve_market(parameters))
     with job(f"policy {name}", {"economy": parameters.as_dict(), "draws": digest(draws), **options}, out, *how) as work:
         yield _Analysis(work, parameters, draws, notices)
 
@@ -113,17 +135,21 @@ def policy_planner(
     with _analysis(
         "planner", settings, from_run, bootstrap, out, (jobs, scheduler, progress), alpha_z=alpha_z
     ) as analysis:
-        ours, intervals = analysis.solve(planner_sections.planner_calculations(alpha_z))
-        ours |= analysis.work.map("Comparisons", planner_sections.comparisons(analysis.parameters, alpha_z))
+        asked = planner_sections.weight_key(alpha_z)
+        ours, intervals = analysis.solve(planner_sections.planner_calculations(alpha_z), essential=asked)
+        comparisons = planner_sections.comparisons(analysis.parameters, alpha_z)
+        ours |= optional_results(analysis.work, "Comparisons", comparisons, analysis.notices)
 
-        def stated(key: str) -> dict[str, Any]:
+        def stated(key: str) -> Any:
+            if ours[key] is None:
+                return None
             allocations = {name: ours[key][name] for name in ("full_insurance", "efficient")}
             return ours[key] | _with_own_intervals(allocations, intervals.get(key))
 
         weights = planner_sections.PARETO_WEIGHTS
         other = {key: ours[f"late_equals_ols {key}"] for key in ("market", "as_published")}
         document = {
-            **stated(planner_sections.weight_key(alpha_z)),
+            **stated(asked),
             "alpha_z": alpha_z,
             "market": ours["market"],
             "pareto_weights": {f"{each:g}": stated(planner_sections.weight_key(each)) for each in weights},

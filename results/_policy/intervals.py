@@ -36,28 +36,49 @@ def parameter_draws(run: str | Path | None, held: Mapping[str, Any], count: int 
     return rows[:count], []
 
 
-def _attempt(calculation: Calculation, parameters: Parameters) -> Any:
+def _attempt(call: Callable[[], Any]) -> Any:
     try:
-        return calculation(parameters)
-    except (InfeasibleError, NotConvergedError):
-        return None
+        return call()
+    except (InfeasibleError, NotConvergedError) as error:
+        return {"failed": str(error)}
+
+
+def optional_results(work: Job, label: str, calls: Mapping[str, Callable[[], Any]], notices: Notices) -> dict[str, Any]:
+    """Each call's result; or None, and a notice, where it has no solution."""
+    found = work.map(label, {name: partial(_attempt, call) for name, call in calls.items()})
+    for name in [name for name, result in found.items() if "failed" in result]:
+        notices.append({"code": "no_welfare", "message": f"The case {name} is left blank. {found[name]['failed']}"})
+        found[name] = None
+    return found
 
 
 def with_intervals(
-    work: Job, calculations: Mapping[str, Calculation], parameters: Parameters, draws: list[Any], notices: Notices
+    work: Job,
+    calculations: Mapping[str, Calculation],
+    parameters: Parameters,
+    draws: list[Any],
+    notices: Notices,
+    essential: str | None,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each calculation's result, and the same tree with [low, high] in place of each number if there are draws."""
-    results = work.map("Solving", {name: partial(each, parameters) for name, each in calculations.items()})
+    """Each calculation's result, and the same tree with [low, high] in place of each number if there are draws.
+
+    If one is named as `essential`, the others may fail.
+    """
+    calls = {name: partial(each, parameters) for name, each in calculations.items()}
+    results = work.map("Solving", {essential: calls.pop(essential)} if essential else calls)
+    if essential:
+        results |= optional_results(work, "Other cases", calls, notices)
+    calculations = {name: each for name, each in calculations.items() if results[name]}
     if not draws:
         return results, {}
     calls = {
-        f"{name}/{k}": partial(_attempt, each, parameters.replace(draw))
+        f"{name}/{k}": partial(_attempt, partial(each, parameters.replace(draw)))
         for k, draw in enumerate(draws)
         for name, each in calculations.items()
     }
     found, intervals, lost = work.map("Bootstrap draws", calls), {}, []
     for name in calculations:
-        solved = [tree for k in range(len(draws)) if (tree := found[f"{name}/{k}"]) is not None]
+        solved = [tree for k in range(len(draws)) if "failed" not in (tree := found[f"{name}/{k}"])]
         if len(solved) < len(draws):
             lost.append(f"{len(draws) - len(solved)} for {name}")
         # The draws that fail are not a random sample, so with many of them an interval would mislead.

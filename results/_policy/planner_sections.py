@@ -66,7 +66,7 @@ def planner_sections(ours: Mapping[str, Any], intervals: Any, paper: Any, alpha_
     stated = dig(paper, "planner") if alpha_z == 0 else dig(paper, "pareto_weights", f"{alpha_z:g}")
     market = Case("Market", ours["market"], paper=dig(paper, "market"))
     cases = [
-        Case(title, ours[key][name], dig(intervals, key, name), dig(stated, name), ours["as_published"][name])
+        Case(title, ours[key][name], dig(intervals, key, name), dig(stated, name), dig(ours, "as_published", name))
         for name, title in _ALLOCATIONS.items()
     ]
     parts: list[Line] = [
@@ -77,7 +77,7 @@ def planner_sections(ours: Mapping[str, Any], intervals: Any, paper: Any, alpha_
     books = case_table("planner_accounts", "The planner's accounts", [market, *cases], accounts_lines((), ACCOUNTS))
 
     variants = [
-        Case(f"{title}: {each.lower()}", ours[variant][name], dig(intervals, variant, name))
+        Case(f"{title}: {each.lower()}", dig(ours, variant, name), dig(intervals, variant, name))
         for variant, title in (("negishi", "Negishi weights"), ("landlords_paid", "Landlords paid"))
         for name, each in _ALLOCATIONS.items()
     ]

@@ -56,9 +56,10 @@ def robustness(
     if config and from_run:
         raise smm.InputError("A run brings its own configuration. Give --from or --config, not both.")
     source = from_run or config or (own.config if own else None)
-    if published and (source or reestimate or bootstrap or draws):
+    if published and (source or reestimate or bootstrap or draws or settings):
         raise smm.InputError(
-            "--published evaluates the authors' own parameters. Leave out any run, configuration or re-estimation."
+            "--published evaluates the authors' own parameters. Leave out any run, configuration, "
+            "--set or re-estimation."
         )
 
     overrides = Overrides(settings or {}, targets, covariance, weights, method, bootstrap, draws, seed=seed)
@@ -117,6 +118,9 @@ class _Study:
         """The authors' figures for a variant, unless the user has redefined it or one that it builds on."""
         if self.setup.model != "migration" or self.selection.own & set(self.selection.ancestry(name)):
             return None
+        # Another economy has no counterpart in the paper; another convention for the same one has.
+        if set(self.held) - {"savings", "as_published"}:
+            return None
         return paper_figures("migration")["variants"].get(name)
 
     def without_unpublished(self) -> "_Study":
@@ -153,7 +157,7 @@ class _Study:
                 raise smm.InputError(f"Variant {name!r}: {error}") from None
             again = self.reestimate or variant.reestimate
         if self.published:
-            values |= {**(self.paper(name) or {}).get("parameters", {}), **self.held, "as_published": True}
+            values |= {**(self.paper(name) or {}).get("parameters", {}), "as_published": True}
         return setup, values, again and not self.published
 
     @staticmethod
@@ -229,7 +233,9 @@ class _Study:
                 if home and not (home / "result.json").exists():
                     fit_from(fit).save(home)
         sections = [
-            Section(layout.title or key, tables=[variant_table(key, layout, solved, self.published)], brief=True)
+            Section(
+                layout.title or key, tables=[variant_table(key, layout, solved, self.published, self.held)], brief=True
+            )
             for key, layout in self.selection.tables.items()
         ]
         title = "Alternative calibrations" + ", at the authors' parameters" * self.published

@@ -61,9 +61,13 @@ class Solved:
         return Cell(value, mark + show(value, style))
 
 
-def variant_table(name: str, layout: Layout, solved: Mapping[str, Solved], published: bool) -> Table:
+def variant_table(
+    name: str, layout: Layout, solved: Mapping[str, Solved], published: bool, held: Mapping[str, Any]
+) -> Table:
     shown = [solved[each] for each in dict.fromkeys([BASELINE, *layout.variants])]
     title, notes = layout.title or name, list(layout.notes)
+    if held:
+        notes.append(f"Set for the baseline: {', '.join(f'{key} = {value}' for key, value in held.items())}.")
     notes += [
         f"{each.title} failed: {each.outcome['failed'].splitlines()[-1]}" for each in shown if "failed" in each.outcome
     ]

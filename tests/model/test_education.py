@@ -222,3 +222,22 @@ def test_ppml_agrees_with_statsmodels():
 def test_windows_chain_the_years():
     yearly = np.tile([[90.0, 10.0], [0.0, 100.0]], (6, 1, 1))
     np.testing.assert_allclose(period_flows(yearly), [[[50 * 0.9**5, 50 * (1 - 0.9**5)], [0, 50]]] * 2)
+
+
+@pytest.mark.parametrize("level", [6.3, 7.0, 7.1])
+def test_uniform_costs_stay_uniform(level):
+    moves = 1 - np.eye(47)
+    np.testing.assert_allclose(costs_by_degree(level * moves), [7.539 * moves, 6.551 * moves])
+
+
+def test_very_mobile_people_get_the_solution_that_continues_kims():
+    assert education.calibrate(Parameters(nu=0.242, n_skills=15, n_abilities=3)).states.h.min() > 1.4
+
+
+def test_bad_grids_and_costs_are_bad_input():
+    with pytest.raises(ModelInputError, match="grid would be empty"):
+        education.calibrate(Parameters(skill_min=5.0))
+    lopsided = 7 * (1 - np.eye(47))
+    lopsided[0, 1] = lopsided[1, 0] = 6.5
+    with pytest.raises(ModelInputError, match="negative"):
+        education.calibrate(costs=lopsided)

@@ -210,3 +210,23 @@ def test_robustness_notices_changed_data_and_other_targets(cli):
     Path("k.txt").write_text("2")
     cli("robustness", "v.toml", "--out=table", "--bootstrap=5").refused("near the start")
     cli("robustness", "v.toml", "--from=run").refused("no longer gives")
+
+
+def test_doubtful_welfare_figures_are_flagged():
+    assert "asset_ceiling" in codes(results.policy_transfer(SMALL | {"R": 1.1}, jobs=1))
+    assert "taste_shocks" in codes(results.policy_planner(SMALL | {"risk_aversion": 3.6}, jobs=1))
+    report = results.policy_planner(SMALL | {"risk_aversion": 4.0}, jobs=1)
+    assert "no_welfare" in codes(report) and report.to_dict()["negishi"] is None
+    assert report.to_dict()["efficient"]["welfare_gain"] > 0
+
+
+def test_another_economy_is_not_set_beside_the_paper(cli):
+    cli("robustness", "low_R", "--published", "--set=ubar=1.1").refused("--set")
+    shown = repr(results.robustness(["low_R"], settings={"ubar": 1.1}, jobs=1))
+    assert "ubar = 1.1" in " ".join(shown.split()) and "Paper" not in shown
+
+
+def test_costs_by_degree_are_used_as_given(here):
+    costs = pd.read_csv(REFERENCE / "reference_moving_costs.csv")
+    costs.assign(college=costs["noncollege"]).to_csv("equal.csv")
+    assert results.education_counterfactuals(costs="equal.csv").to_dict()["no_migration"]["output"] > -0.009
