@@ -17,7 +17,7 @@ DEFAULT_DRAWS = 100
 MAX_DRAWS = 100_000
 _TOLERANCE = 1e-3
 # A draw starts from the best-fitting solution of earlier waves. Waves keep that the same for any number of workers.
-_WAVE_ENDS = (12, 40)
+_WAVE_ENDS = (6, 16, 36, 66)
 
 
 def given_draws(problem: Problem, draws: Any, count: int | None) -> np.ndarray:
