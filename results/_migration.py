@@ -15,7 +15,7 @@ from model import migration
 from model.migration import _experiment, _moments, _options
 from model.migration._solution import Solution, solve
 from results._estimation.configuration import Overrides, load_setup
-from results._estimation.setup import built_in_name, estimates_of
+from results._estimation.setup import estimates_from
 from results._estimation.tables import published_errors
 from results._models import compile_kernels
 from results._output.figure import Figure
@@ -30,13 +30,7 @@ _CEILING_WORTH_A_WARNING = 0.1
 
 def economy_from(settings: Mapping[str, Any] | None, from_run: str | Path | None) -> migration.Parameters:
     """The published estimates, or a run's, with `settings` applied."""
-    values = {}
-    if from_run is not None:
-        fit = smm.load(from_run)
-        if built_in_name(fit.to_dict()) != "migration":
-            raise smm.InputError(f"{from_run} is not a run of the migration model. Give another --from.")
-        values = estimates_of(fit)
-    return migration.Parameters().replace(values | dict(settings or {}))
+    return migration.Parameters().replace(estimates_from(from_run, "migration") | dict(settings or {}))
 
 
 def is_published(parameters: migration.Parameters) -> bool:

@@ -1,36 +1,23 @@
 """`estimate` and `infer`: from a problem to a fit, and from a fit to more inference."""
 
-import contextlib
-import functools
-import numbers
-import platform
-from collections.abc import Mapping, Sequence
-from importlib import metadata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from smm._errors import ComputationError, InputError, suggestion
-from smm._evaluator import takes_seed
-from smm._files import plain
-from smm._fit import RESULT, Fit, fit_from, latest, load, store, version
-from smm._journal import FORMAT, open_journal
-from smm._model_identity import differing, identify, refuse_another_model, refuse_another_models_journal
-from smm._parameters import finite_number
+from smm._errors import InputError, suggestion
+from smm._fit import Fit, latest, version
+from smm._journal import open_journal
+from smm._model_identity import refuse_another_model
+from smm._plan import Plan, bootstrap_request, conclude, whole_number
 from smm._problem import Model, Problem
 from smm._runner import Runner
-from smm._summary import all_warnings, moment_rows, parameter_rows
 from smm._workers import Workers
 from smm.inference import _bootstrap, _mcmc
 from smm.inference._asymptotic import asymptotic_inference
 from smm.inference._estimate import Estimate
 from smm.inference._profile import profiles
-from smm.inference._simulation_noise import measured_noise
-from smm.search._methods import METHODS, SearchOptions, run_search
+from smm.search._methods import SearchOptions
 
-# The misfit-robust errors need about twice the square of this many evaluations; beyond it, only on request.
-_MOST_PARAMETERS_FOR_ROBUST = 12
 _DERIVATIVE_METHODS = ("sandwich", "robust", "worst-case", "j-test", "sensitivity", "elasticities")
 _INFERENCE_METHODS = ("bootstrap", "mcmc", "profile", *_DERIVATIVE_METHODS)
 
@@ -82,125 +69,6 @@ def estimate(
     return plan.run(Workers(jobs, scheduler), out, progress)
 
 
-def _whole_number(value: Any, name: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
-    return int(value)
-
-
-def _bootstrap_request(problem: Problem, count: int | None, draws: Any) -> tuple[int, np.ndarray | None]:
-    if count is not None and _whole_number(count, "bootstrap", 0, _bootstrap.MAX_DRAWS) == 1:
-        raise InputError("One bootstrap draw gives no standard error. Ask for 2 or more, or 0 for none.")
-    if count == 0:
-        return 0, None
-    if problem.targets.covariance is None:
-        if count or draws is not None:
-            raise InputError("The bootstrap needs the targets' standard errors. Estimate with them, or with draws.")
-        return 0, None
-    if draws is not None:
-        given = _bootstrap.given_draws(problem, draws, count)
-        return len(given), given
-    return count or _bootstrap.DEFAULT_DRAWS, None
-
-
-class Plan:
-    """An estimation, checked and ready to run.
-
-    `notices` are warnings about its input, and `origin` says where its model lies. Both are kept with the result.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        seed: int,
-        search: SearchOptions,
-        bootstrap: int | None,
-        draws: Any = None,
-        simulation_ratio: float | None = None,
-        notices: Sequence[Mapping[str, str]] = (),
-        origin: Mapping[str, str] | None = None,
-    ) -> None:
-        if not problem.space.free:
-            raise InputError("No parameter is free, so there is nothing to estimate. Give one a lower and upper bound.")
-        if search.method not in METHODS:
-            raise InputError(f"There is no search method {search.method!r}. {suggestion(search.method, METHODS)}")
-        _whole_number(search.local_searches, "local_searches", 1, 10_000)
-        if search.points is not None:
-            _whole_number(search.points, "points", 1, 1_000_000)
-        if simulation_ratio is not None and finite_number(simulation_ratio, "simulation_ratio") <= 0:
-            raise InputError(f"simulation_ratio is {simulation_ratio}. Give a positive number.")
-        self.problem, self.search, self.notices, self.origin = problem, search, notices, origin or {}
-        self.seed, self.simulation_ratio = _whole_number(seed, "seed", 0, 2**31), simulation_ratio
-        self.count, self.draws = _bootstrap_request(problem, bootstrap, draws)
-        self.configuration = plain(
-            {
-                "model": identify(problem.model),
-                **problem.describe(),
-                "seed": self.seed,
-                "search": vars(search),
-                "inference": {"bootstrap": self.count, "draws": self.draws, "simulation_ratio": simulation_ratio},
-            }
-        )
-
-    def run(self, workers: Workers, out: str | Path | None, progress: bool) -> Fit:
-        with workers, open_journal(out, self.configuration) as journal:
-            if out is not None:
-                refuse_another_models_journal(self.problem, self.seed, journal)
-                if (Path(out) / RESULT).exists():
-                    refuse_another_model(self.problem, load(out).to_dict())
-                    return load(out)
-            runner = Runner(self.problem, self.seed, journal, workers, progress)
-            record = self._search(runner)
-            found = Estimate.from_record(self.problem, record)
-            robust = len(found.point) <= _MOST_PARAMETERS_FOR_ROBUST
-            record["inference"] |= asymptotic_inference(runner, found, robust)
-            if self.count:
-                record["inference"]["bootstrap"] = _bootstrap.bootstrap(
-                    runner, found, self.count, self.draws, self.seed
-                )
-            return _conclude(record, runner, found, out)
-
-    def _search(self, runner: Runner) -> dict[str, Any]:
-        problem = self.problem
-        search = run_search(runner, self.search)
-        moments, again = runner.moments_at([search["point"]] * 2)
-        if moments is None or again is None:
-            raise ComputationError(
-                "The model fails at the estimate, where it succeeded before. Make it a function of "
-                "its parameters alone."
-            )
-        notices = list(self.notices)
-        if differing(problem, moments, again):
-            message = (
-                "The model gives different moments at the same parameters, so neither the estimates nor their errors "
-                "can be trusted. Give it an argument `seed`, and draw all its random numbers from that."
-            )
-            notices.append({"code": "not_reproducible", "message": message})
-        inference = {}
-        if self.simulation_ratio is not None and problem.targets.covariance is not None:
-            ratio = self.simulation_ratio
-            inference["simulation"] = {"covariance": problem.targets.covariance / ratio, "ratio": ratio}
-        elif takes_seed(problem.model):
-            inference["simulation"] = measured_noise(runner, search["point"])
-        record = {
-            "format": FORMAT,
-            "objective": np.sum((problem.root @ (moments - problem.targets.values)[problem.fitted]) ** 2),
-            "evaluations": 0,
-            "parameters": {},
-            "moments": moment_rows(moments, problem),
-            "warnings": [],
-            "notices": notices,
-            "failures": {"count": 0, "rejection": None, "traceback": None},
-            "configuration": self.configuration,
-            "ancestors": [],
-            "origin": self.origin,
-            "versions": _versions(),
-            "search": search,
-            "inference": inference,
-        }
-        return plain(record)
-
-
 def infer(
     fit: Fit,
     moments: Model,
@@ -236,12 +104,12 @@ def infer(
     problem = Problem.rebuild(moments, configuration)
     if method != "bootstrap" and (bootstrap is not None or draws is not None):
         raise InputError(f"bootstrap and draws have no effect on {method!r}. Leave them out, or use 'bootstrap'.")
-    count, given = _bootstrap_request(problem, bootstrap, draws)
+    count, given = bootstrap_request(problem, bootstrap, draws)
     if method == "bootstrap" and bootstrap == 0:
         raise InputError("bootstrap is 0, so there is nothing to do. Ask for 2 or more draws.")
-    _whole_number(steps, "steps", 50, _mcmc.MAX_STEPS)
-    _whole_number(chains, "chains", 1, _mcmc.MAX_CHAINS)
-    seed = _whole_number(configuration["seed"] if seed is None else seed, "seed", 0, 2**31)
+    whole_number(steps, "steps", 50, _mcmc.MAX_STEPS)
+    whole_number(chains, "chains", 1, _mcmc.MAX_CHAINS)
+    seed = whole_number(configuration["seed"] if seed is None else seed, "seed", 0, 2**31)
 
     with Workers(jobs, scheduler) as workers, open_journal(out, configuration) as journal:
         record = latest(fit, out).to_dict()
@@ -257,34 +125,4 @@ def infer(
             record["inference"]["profile"] = profiles(runner, found)
         else:
             record["inference"] |= asymptotic_inference(runner, found, method == "robust", method == "worst-case")
-        return _conclude(record, runner, found, out, method)
-
-
-def _conclude(
-    record: dict[str, Any], runner: Runner, found: Estimate, out: str | Path | None, stage: str = "estimate"
-) -> Fit:
-    # By stage, so that repeating an inference does not count its evaluations twice.
-    work = record.setdefault("work", {})
-    work[stage] = {"evaluations": runner.evaluations, "failures": runner.failures}
-    record["evaluations"] = sum(part["evaluations"] for part in work.values())
-    record["failures"] = {
-        "count": sum(part["failures"] for part in work.values()),
-        "rejection": record["failures"]["rejection"] or runner.rejection,
-        "traceback": record["failures"]["traceback"] or runner.traceback,
-    }
-    record["inference"] = plain(record["inference"])
-    record["parameters"] = parameter_rows(found, record["inference"])
-    record["warnings"] = all_warnings(record)
-    fit = fit_from(record)
-    if out is not None:
-        store(fit, out)
-    return fit
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for package in ("spatial-smm", "numpy", "scipy", "numba", "pandas", "statsmodels", "emcee"):
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    return versions
+        return conclude(record, runner, found, out, method)

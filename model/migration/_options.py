@@ -5,7 +5,6 @@ import numpy as np
 from model.migration._parameters import Parameters
 
 GOOD, LEAN = 0, 1
-SEASONS = (GOOD, LEAN)
 
 # R village, S seasonal migrant, U urban; 0 inexperienced, 1 experienced.
 R0, R1, S0, S1, U0, U1 = range(6)

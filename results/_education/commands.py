@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-import smm
 from model import InfeasibleError, NotConvergedError, education
 from model.education._calibration import NORMALISATIONS
 from model.education._counterfactuals import built_in_grants
 from results._education import files, sections
-from results._estimation.setup import built_in_name, estimates_of
+from results._estimation.setup import estimates_from
 from results._folders import Folder, collected_notices, job
 from results._output.report import Report, Section
 from smm._journal import digest
@@ -34,13 +33,7 @@ class _Calibrated:
     def of(
         cls, settings: Any, from_run: str | Path | None, normalisation: str, costs: str | Path | None
     ) -> "_Calibrated":
-        values = {}
-        if from_run is not None:
-            fit = smm.load(from_run)
-            if built_in_name(fit.to_dict()) != "education":
-                raise smm.InputError(f"{from_run} is not a run of the education model. Give another --from.")
-            values = estimates_of(fit)
-        parameters = education.Parameters().replace(values | dict(settings or {}))
+        parameters = education.Parameters().replace(estimates_from(from_run, "education") | dict(settings or {}))
         with collected_notices() as notices:
             table = None if costs is None else files.read_costs(costs)
         notices.append({"code": "not_identified", "message": _NOT_IDENTIFIED})

@@ -102,7 +102,13 @@ def draw_pairs(record: Record, canvas: Any) -> None:
                 _histogram(axes, draws[across], 25)
             else:
                 axes.plot(draws[across], draws[down], ".", color=INK, markersize=1.5, alpha=0.25, rasterized=True)
-                axes.plot(*(record["parameters"][name]["estimate"] for name in (across, down)), "+", color=ACCENT)
+                axes.plot(
+                    *(record["parameters"][name]["estimate"] for name in (across, down)),
+                    "P",
+                    color=ACCENT,
+                    markeredgecolor="white",
+                    markersize=8,
+                )
             bottom, left = row == len(names) - 1, column == 0 and row > 0
             axes.locator_params(nbins=3)
             axes.tick_params(labelsize=7, labelbottom=bottom, labelleft=left)

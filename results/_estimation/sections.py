@@ -1,7 +1,9 @@
 """The report on a fit."""
 
 import json
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import smm
 from results._estimation import figures, inference_tables
@@ -74,23 +76,23 @@ def _inference_sections(record: Record, featured: str | None) -> list[Section]:
     inference, sections = record["inference"], []
     cut = f" Only the first {MOST_PANELS} are drawn." * (len(record["search"]["point"]) > MOST_PANELS)
 
-    def figure(name: str, caption: str) -> Figure:
-        return Figure(name, caption, partial(getattr(figures, f"draw_{name}"), record))
+    def figure(draw: Callable[[Record, Any], None], caption: str) -> Figure:
+        return Figure(draw.__name__.removeprefix("draw_"), caption, partial(draw, record))
 
     if any("intervals" in block for block in inference.values()):
         tables = [inference_tables.comparison_table(record), inference_tables.errors_table(record)]
         brief = featured in (*_FROM_DERIVATIVES, "bootstrap", "mcmc", "profile")
         sections.append(Section("What the data pin down", _verdicts(record), tables, brief=brief))
     if dig(inference, "bootstrap", "intervals"):
-        drawn = [figure("bootstrap", f"Each parameter's re-estimates.{cut}")]
+        drawn = [figure(figures.draw_bootstrap, f"Each parameter's re-estimates.{cut}")]
         sections.append(
             Section("Bootstrap", (), [inference_tables.bootstrap_table(record)], drawn, featured == "bootstrap")
         )
     if "mcmc" in inference:
         drawn = [
-            figure("traces", f"Three walkers' paths. The shaded steps are dropped.{cut}"),
+            figure(figures.draw_traces, f"Three walkers' paths. The shaded steps are dropped.{cut}"),
             figure(
-                "pairs",
+                figures.draw_pairs,
                 f"The quasi-posterior of up to {figures.MOST_PAIRS} parameters, in pairs. The cross is the estimate.",
             ),
         ]
@@ -99,7 +101,10 @@ def _inference_sections(record: Record, featured: str | None) -> list[Section]:
         )
     if "profile" in inference:
         drawn = [
-            figure("profiles", f"The least weighted distance to the data, with one parameter held at each value.{cut}")
+            figure(
+                figures.draw_profiles,
+                f"The least weighted distance to the data, with one parameter held at each value.{cut}",
+            )
         ]
         sections.append(Section("Profiles", (), [inference_tables.profile_table(record)], drawn))
     if dig(inference, "j_test", "df") or featured == "j-test":
@@ -110,7 +115,10 @@ def _inference_sections(record: Record, featured: str | None) -> list[Section]:
         text = [f"Sensitivity and informativeness are withheld, since {why}."] if why else []
         caption = "How far each estimate moves when a data moment rises by one standard error."
         drawn = [
-            figure("sensitivity", caption if len(tables) > 1 else "The elasticity of each moment to each parameter.")
+            figure(
+                figures.draw_sensitivity,
+                caption if len(tables) > 1 else "The elasticity of each moment to each parameter.",
+            )
         ]
         sections.append(Section("Sensitivity", text, tables, drawn, featured in ("sensitivity", "elasticities")))
     return sections

@@ -11,9 +11,9 @@ import pandas as pd
 
 import smm
 from smm._errors import suggestion
-from smm._estimation import Plan
 from smm._model_file import ModelFile
 from smm._parameters import checked_entry
+from smm._plan import Plan
 from smm._problem import Problem
 from smm.search._methods import SearchOptions
 
@@ -208,6 +208,16 @@ def default_parameters(name: str) -> dict[str, Any]:
     }
     others = {key: getattr(spec.defaults, key) for key in spec.defaults._real_names() if key not in free}
     return free | {key: value for key, value in others.items() if value is not None}
+
+
+def estimates_from(run: str | Path | None, model: str) -> dict[str, Any]:
+    """The estimates of a stored run of a built-in model; none without a run."""
+    if run is None:
+        return {}
+    fit = smm.load(run)
+    if built_in_name(fit.to_dict()) != model:
+        raise smm.InputError(f"{run} is not a run of the {model} model. Give another --from.")
+    return estimates_of(fit)
 
 
 def estimates_of(fit: smm.Fit) -> dict[str, Any]:

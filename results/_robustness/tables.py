@@ -131,6 +131,8 @@ def _parameters_of_interest(shown: list[Solved]) -> list[str]:
 def _notes(shown: list[Solved], rows: list[Any], published: bool) -> list[str]:
     again = [each.title for each in shown if "fit" in each.outcome]
     notes = [f"Estimated: {'; '.join(again)}." if again else "No column is re-estimated."]
+    if shown[0].parameters and shown[0].parameters == shown[0].paper_parameters:
+        notes.append("The baseline is at the published estimates.")
     if published:
         notes = ["At the authors' parameters, under their conventions."]
     texts = [cell.text for row in rows for cell in row if isinstance(cell, Cell)]
