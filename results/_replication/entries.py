@@ -146,9 +146,11 @@ def _education(calibration: Mapping[str, Any], counterfactuals: Mapping[str, Any
     for (scheme, key), value in _leaves(paper["counterfactuals"]):
         label = f"{SCHEMES[scheme]}: {'national output' if key == 'output' else f'{key} change in a state'}"
         known, reach = "other flows", 0.4 * abs(value)
+        # This model simulates nothing, so only the paper's rounding is allowed for.
+        rounding = 0.0005 if value == round(value, 3) else 0.00005
         if key == "output" and scheme in ("no_migration", "bottom_five"):
             known, reach = ("population" if scheme == "no_migration" else "weights"), abs(value)
-        found.append(Entry(label, value, counterfactuals[scheme][key], 0.0005, style=".2%", known=known, reach=reach))
+        found.append(Entry(label, value, counterfactuals[scheme][key], rounding, style=".2%", known=known, reach=reach))
     return found
 
 

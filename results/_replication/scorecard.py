@@ -25,7 +25,10 @@ REASONS = {
     "misprint": "The printed figure appears to be a slip: the treated rate in place of the effect, or 0.38 for 0.28.",
     "one panel": "The paper's figure comes from a single simulated panel, in an earlier note.",
     "better fit": "Our search reaches a lower objective, further along a flat valley, and within the paper's interval.",
-    "other flows": "The paper's flows by degree are not published. Our moving costs come from pooled ACS flows.",
+    "other flows": (
+        "The paper's flows by degree are not published. Our moving costs come from pooled ACS flows, "
+        "which is the likely cause."
+    ),
     "population": NO_MIGRATION_GAP,
     "weights": BOTTOM_FIVE_GAP,
     "unexplained": "No known reason accounts for this gap.",

@@ -58,7 +58,7 @@ class Solved:
             return Cell(value, str(value).lower())
         if dig(self.outcome, "fit", "parameters", name, "at_bound"):
             mark = "†"
-        return Cell(value, mark + show(value, style))
+        return Cell(value, show(value, style) + mark)
 
 
 def variant_table(
@@ -136,7 +136,7 @@ def _notes(shown: list[Solved], rows: list[Any], published: bool) -> list[str]:
     if published:
         notes = ["At the authors' parameters, under their conventions."]
     texts = [cell.text for row in rows for cell in row if isinstance(cell, Cell)]
-    if any(text.startswith("†") for text in texts):
+    if any(text.endswith("†") for text in texts):
         notes.append("† On a bound.")
     if "n.i." in texts:
         notes.append("n.i.: not identified, since it does not affect the moments there.")
