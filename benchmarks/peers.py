@@ -60,8 +60,15 @@ def _multistart(model: Counted, start: np.ndarray, seed: int) -> None:
     import optimagic as om
 
     function = om.mark.least_squares(lambda x: model.residuals(x))
+    # Its default step, about 1e-8, is as small as the solver's own error. This one is like ours.
+    steps = om.NumdiffOptions(method="forward", scaling_factor=3000)
     om.minimize(
-        function, start, "scipy_ls_trf", bounds=om.Bounds(LOWER, UPPER), multistart=om.MultistartOptions(seed=seed)
+        function,
+        start,
+        "scipy_ls_trf",
+        bounds=om.Bounds(LOWER, UPPER),
+        numdiff_options=steps,
+        multistart=om.MultistartOptions(seed=seed),
     )
 
 

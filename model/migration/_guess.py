@@ -12,6 +12,6 @@ def guess_for_type(z: int, solved: np.ndarray, previous: np.ndarray | None, extr
     if previous is not None:
         return previous[z] + (solved[z - 1] - previous[z - 1])
     # A quadratic through three types, except for the last: that is the tail's mean, far from the others.
-    if z < 3 or z == len(solved) - 1:
+    if z in (1, len(solved) - 1):
         return solved[z - 1].copy()
-    return 3 * (solved[z - 1] - solved[z - 2]) + solved[z - 3]
+    return 2 * solved[1] - solved[0] if z == 2 else 3 * (solved[z - 1] - solved[z - 2]) + solved[z - 3]

@@ -120,6 +120,9 @@ def solve_values(
             year.segment[:] = plans.segment[z - 1]
         # Values near -1e10 do not vary smoothly with talent.
         value = guess_for_type(z, values[:, GOOD], None if previous is None else previous[:, GOOD], stranded is None)
+        if previous is None and z == n_types - 1:
+            # The tail's type lives in the city, where utility scales with talent.
+            value *= (economy.talent[z] / economy.talent[z - 1]) ** min(1 - p.risk_aversion, 0)
         for iteration in range(_MAX_NEWTON_STEPS):
             values[z, LEAN] = step(z, LEAN, value, lean)
             values[z, GOOD] = updated = step(z, GOOD, values[z, LEAN], good)
@@ -133,8 +136,8 @@ def solve_values(
                 # A stranded household's value is a constant, so it has no future to differentiate.
                 year.prob[stranded[z][:, :, PLACE]] = 0.0
             # Solving more exactly than Newton's next error would be wasted.
-            goal = error * (min(0.03, 0.1 * error / p.sigma_nu) if iteration < 10 else 1e-6)
-            value = value + solve_linear(year, gap, scale, max(goal, target / 2) * root_size)
+            goal = error * (min(0.1, 0.04 * error / p.sigma_nu) if iteration < 10 else 1e-6)
+            value = value + solve_linear(year, gap, scale, max(goal, 0.8 * target) * root_size)
         else:
             raise NotConvergedError(
                 f"The household problem did not converge in {_MAX_NEWTON_STEPS} Newton steps "

@@ -138,6 +138,24 @@ def _add(x: ndarray, factor: float, y: ndarray) -> None:
 
 
 @kernel
+def _orthogonalise(x: ndarray, basis: ndarray, count: int, loadings: ndarray) -> None:
+    """Take the first `count` rows of `basis` out of x, four in a pass to spare memory traffic. Writes `loadings`."""
+    for k in range(0, count - 3, 4):
+        a = b = c = d = 0.0
+        for i in range(len(x)):
+            a += basis[k, i] * x[i]
+            b += basis[k + 1, i] * x[i]
+            c += basis[k + 2, i] * x[i]
+            d += basis[k + 3, i] * x[i]
+        for i in range(len(x)):
+            x[i] -= a * basis[k, i] + b * basis[k + 1, i] + c * basis[k + 2, i] + d * basis[k + 3, i]
+        loadings[k], loadings[k + 1], loadings[k + 2], loadings[k + 3] = a, b, c, d
+    for k in range(count - count % 4, count):
+        loadings[k] = _dot(basis[k], x)
+        _add(x, -loadings[k], basis[k])
+
+
+@kernel
 def solve_year(
     right_side: ndarray,
     transposed: bool,
@@ -191,9 +209,7 @@ def solve_year(
             newest[i] = (x[i] - discount * newest[i]) * per_scale[i]
 
         column = triangle[steps]
-        for k in range(steps + 1):
-            column[k] = _dot(basis[k], newest)
-            _add(newest, -column[k], basis[k])
+        _orthogonalise(newest, basis, steps + 1, column)
         norm = math.sqrt(_dot(newest, newest))
         for k in range(steps):
             cos, sin = rotations[k, 0], rotations[k, 1]
