@@ -13,7 +13,7 @@ from model.migration import policy
 from results._published import published
 from results._replication import entries
 from results._replication.scorecard import Entry
-from results._robustness import commands as robustness_commands
+from results._robustness import study
 from tests.helpers import REFERENCE, SMALL, assert_matches, codes, compile_latex, reference
 
 POLICY = reference("policy_reference")
@@ -87,7 +87,7 @@ def test_own_variants_of_an_own_model_resume(cli, monkeypatch):
     found = cli(*arguments, "--jobs=2").json
     assert found["full_employment"]["parameters"]["employment"] == 1 and found["higher_gini"]["se"]["sigma"] > 0
     assert found["higher_gini"]["parameters"]["sigma"] > found["baseline"]["parameters"]["sigma"]
-    monkeypatch.setattr(robustness_commands, "solve_variant", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr(study, "solve_variant", lambda *_: pytest.fail("solved again"))
     assert cli(*arguments, "--jobs=1").json == found
 
 
