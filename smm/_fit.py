@@ -11,7 +11,8 @@ import pandas as pd
 
 from smm._errors import InputError
 from smm._files import to_json, write_atomically
-from smm._journal import check_format, digest, open_journal
+from smm._journal import JOURNAL, check_format, digest, open_journal
+from smm._text import printable
 
 RESULT = "result.json"
 _REQUIRED = ("objective", "evaluations", "parameters", "moments", "warnings", "configuration", "search", "inference")
@@ -88,7 +89,7 @@ class Fit:
         heading, frames, notes = self._tables()
         tables = [frame.to_string(float_format="{:.4g}".format, na_rep="") for frame in frames]
         text = "\n\n".join([heading, *tables, *(textwrap.fill(note, 100) for note in notes)])
-        return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
+        return "\n".join(map(printable, text.split("\n")))
 
     def _repr_html_(self) -> str:
         heading, frames, notes = self._tables()
@@ -128,7 +129,7 @@ def load(folder: str | Path) -> Fit:
     """The fit stored in a run's folder."""
     path = Path(folder) if Path(folder).name == RESULT else Path(folder) / RESULT
     if not path.is_file():
-        unfinished = (path.parent / "journal.jsonl").exists()
+        unfinished = (path.parent / JOURNAL).exists()
         remedy = "Repeat the command that began this run to finish it." if unfinished else "Give the folder of a run."
         raise InputError(f"There is no {path}. {remedy}")
     try:

@@ -97,8 +97,9 @@ class Plan:
             if out is not None:
                 refuse_another_models_journal(self.problem, self.seed, journal)
                 if (Path(out) / RESULT).exists():
-                    refuse_another_model(self.problem, load(out).to_dict())
-                    return load(out)
+                    stored = load(out)
+                    refuse_another_model(self.problem, stored.to_dict())
+                    return stored
             runner = Runner(self.problem, self.seed, journal, workers, progress)
             record = self._search(runner)
             found = Estimate.from_record(self.problem, record)
@@ -134,7 +135,7 @@ class Plan:
             inference["simulation"] = measured_noise(runner, search["point"])
         record = {
             "format": FORMAT,
-            "objective": np.sum((problem.root @ (moments - problem.targets.values)[problem.fitted]) ** 2),
+            "objective": problem.objective(moments),
             "evaluations": 0,
             "parameters": {},
             "moments": moment_rows(moments, problem),

@@ -56,6 +56,10 @@ class Problem:
     def on_fitted(self, matrix: np.ndarray | None) -> Any:
         return None if matrix is None else matrix[np.ix_(self.fitted, self.fitted)]
 
+    def objective(self, moments: Any) -> float:
+        """g'Wg for the model's moments, in the targets' order."""
+        return float(np.sum((self.root @ (moments - self.targets.values)[self.fitted]) ** 2))
+
     def with_measurement_error(self, moments: Any, data: Any) -> tuple[np.ndarray, np.ndarray]:
         """The model's moments with measurement error added, and its variances."""
         total = np.array(moments, float)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from smm._text import printable
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -78,11 +80,6 @@ class Table:
                 panels.append([0])
             panels[-1] += members
         return [self.select(panel) for panel in panels]
-
-
-def printable(text: str) -> str:
-    """With control characters spelled out, so that a name cannot steer a terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def show(cell: Any, style: str = ".3f") -> str:

@@ -40,9 +40,8 @@ def _evaluate(setup: Setup, values: Mapping[str, Any]) -> dict[str, Any]:
     moments = model([])
     if moments is None:
         raise smm.ComputationError(model.traceback or model.rejection)
-    gap = (moments - problem.targets.values)[problem.fitted]
     return {
-        "objective": float(np.sum((problem.root @ gap) ** 2)),
+        "objective": problem.objective(moments),
         "values": values,
         "moments": dict(zip(problem.targets.names, moments.tolist(), strict=True)),
     }

@@ -116,9 +116,9 @@ def bootstrap(runner: Runner, estimate: Estimate, count: int, given: np.ndarray 
 def _better_fit(estimate: Estimate, moments: np.ndarray) -> list[dict[str, str]]:
     """The draws have explored the neighbourhood, so they test the search for nothing."""
     problem = estimate.problem
-    objectives = np.sum(((moments - problem.targets.values)[:, problem.fitted] @ problem.root.T) ** 2, axis=1)
+    objectives = np.array([problem.objective(each) for each in moments])
     moved = (np.abs(moments - estimate.moments) / np.sqrt(np.diag(estimate.covariance)))[:, problem.fitted].max(axis=1)
-    better = (objectives < 0.9 * np.sum((problem.root @ estimate.gap) ** 2)) & (moved > 0.5)
+    better = (objectives < 0.9 * problem.objective(estimate.moments)) & (moved > 0.5)
     if not better.any():
         return []
     message = (

@@ -72,7 +72,7 @@ class _Search:
             value = math.inf
             if moments is not None:
                 with np.errstate(over="ignore"):
-                    value = float(np.sum((problem.root @ (moments - problem.targets.values)[problem.fitted]) ** 2))
+                    value = problem.objective(moments)
             usable = math.isfinite(value)
             scored += [(value, point)] if usable else []
             self.note(

@@ -13,7 +13,7 @@ __all__ = ["market", "permanent_transfer", "planner", "transfers"]
 
 def market(parameters: Parameters | None = None) -> dict[str, Any]:
     """The economy without any policy: its aggregates, social welfare and national accounts."""
-    solution = _allocation.solve_market(parameters)
+    solution = _allocation.solve_market(parameters or Parameters())
     allocation = _allocation.Allocation.of(solution)
     return {
         **allocation.aggregates(),
@@ -25,7 +25,7 @@ def market(parameters: Parameters | None = None) -> dict[str, Any]:
 
 def transfers(parameters: Parameters | None = None) -> dict[str, dict[str, Any]]:
     """The four one-time offers: conditional, migration_fixed, unconditional and workfare."""
-    return _transfers.Offers(_allocation.solve_market(parameters)).all()
+    return _transfers.Offers(_allocation.solve_market(parameters or Parameters())).all()
 
 
 def permanent_transfer(
@@ -37,7 +37,7 @@ def permanent_transfer(
     """
     if kind not in _permanent.PAID_IN:
         raise _ModelInputError(f"There is no transfer {kind!r}. Give 'subsidy' or 'cash'.")
-    solution = _allocation.solve_market(parameters)
+    solution = _allocation.solve_market(parameters or Parameters())
     amount = solution.economy.parameters.m_seasonal if amount is None else amount
     transfer = _permanent.PermanentTransfer(solution, kind, _Domain(0, ends="[)").checked("amount", amount))
     return {
@@ -54,7 +54,7 @@ def planner(
     _Domain(-math.inf).checked("alpha_z", alpha_z)
     if negishi and alpha_z:
         raise _ModelInputError("Negishi weights replace alpha_z. Give one or the other.")
-    solution = _allocation.solve_market(parameters)
+    solution = _allocation.solve_market(parameters or Parameters())
     weights = _planner.negishi_weights(solution) if negishi else _planner.pareto_weights(solution, alpha_z)
-    plain = _allocation.value_without_taste_shocks(parameters)
+    plain = _allocation.value_without_taste_shocks(solution.economy.parameters)
     return _planner.Planner(solution, weights, landlords_paid).outcomes(plain)

@@ -30,14 +30,13 @@ def check_supported(parameters: Parameters) -> None:
 
 # Several policies are usually asked of one economy in a row.
 @lru_cache(maxsize=1)
-def solve_market(parameters: Parameters | None) -> Solution:
-    parameters = parameters or Parameters()
+def solve_market(parameters: Parameters) -> Solution:
     check_supported(parameters)
     return solve(parameters, tight=True)
 
 
 @lru_cache(maxsize=1)
-def value_without_taste_shocks(parameters: Parameters | None) -> np.ndarray:
+def value_without_taste_shocks(parameters: Parameters) -> np.ndarray:
     """The market's, against which strict gains are measured."""
     return Allocation.of(solve_market(parameters)).value(taste_shocks=False)
 

@@ -1,7 +1,6 @@
 """One-time surprise transfers to poor farm workers, at fixed prices."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from model.migration._experiment import control_plans, seasonal_chance, surprise
 from model.migration._options import CHOICE, FARM, GOOD, N_FARM_OPTIONS, SEASONAL, VILLAGERS
 from model.migration._plans import Plans
 from model.migration._solution import Solution
-from model.migration.policy._allocation import Allocation, gain, utility
+from model.migration.policy._allocation import Allocation, gain, utility, value_without_taste_shocks
 
 _STAY = CHOICE == "stay"
 
@@ -25,10 +24,7 @@ class Offers:
         self.sample = market.sample
         self._states = np.s_[:, GOOD, :, FARM, : self.sample.shape[-1]]
         self.baseline = market.value[self._states]
-
-    @cached_property
-    def _without_taste_shocks(self) -> np.ndarray:
-        return Allocation.of(self.market).value(taste_shocks=False)[self._states]
+        self._without_taste_shocks = value_without_taste_shocks(self.parameters)[self._states]
 
     def conditional(self) -> dict[str, Any]:
         fare = self.parameters.m_seasonal
