@@ -72,9 +72,10 @@ def robustness(
     )
     if published:
         study = study.without_unpublished()
-    study.check()
 
     options = {
+        # A variant may name a file of weights, whose content its own keys do not show.
+        "problems": study.checked_problems(),
         "setup": setup.plan().configuration,
         "baseline": study.baseline_values,
         "variants": {name: variant.model_dump() for name, variant in study.selection.variants.items()},

@@ -94,18 +94,20 @@ class Study:
         }
         return setup.with_parameters(wide)
 
-    def check(self) -> None:
-        """Find bad input in any variant before the first is solved."""
+    def checked_problems(self) -> dict[str, str]:
+        """Find bad input in any variant before the first is solved. Returns a digest of each one's problem."""
+        problems = {}
         prepared: dict[str, tuple[Setup, Any]] = {}
         for name, variant in self.selection.variants.items():
             setup, values, again = self._prepare(name, None if name == BASELINE else prepared[variant.builds_on])
             prepared[name] = (setup, values)
             try:
-                setup.plan() if again else setup.problem()
+                problems[name] = digest((setup.plan().problem if again else setup.problem()).describe())
             except ValueError as error:
                 raise smm.InputError(f"Variant {name!r}: {error}") from None
         if self.setup.model != "migration" and any(table.welfare for table in self.selection.tables.values()):
             raise smm.InputError("Only the migration model has welfare tables. Remove the key `welfare`.")
+        return problems
 
     def solve(self, work: Job) -> dict[str, Solved]:
         variants, solved = self.selection.variants, dict[str, Solved]()

@@ -230,3 +230,13 @@ def test_costs_by_degree_are_used_as_given(here):
     costs = pd.read_csv(REFERENCE / "reference_moving_costs.csv")
     costs.assign(college=costs["noncollege"]).to_csv("equal.csv")
     assert results.education_counterfactuals(costs="equal.csv").to_dict()["no_migration"]["output"] > -0.009
+
+
+def test_a_variant_whose_weights_file_changed_does_not_resume(cli):
+    names = pd.read_csv("examples/closed_form/targets.csv")["moment"]
+    Path("v.toml").write_text("config = 'examples/closed_form/config.toml'\nvariants.own.weights = 'w.csv'")
+    arguments = ["robustness", "v.toml", "--out=run", "--jobs=1"]
+    pd.DataFrame(np.eye(4), names, names).to_csv("w.csv")
+    assert cli(*arguments).status == 0
+    pd.DataFrame(np.diag([1.0, 2, 3, 4]), names, names).to_csv("w.csv")
+    cli(*arguments).refused("different configuration", "problems.own")
