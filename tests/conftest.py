@@ -86,3 +86,9 @@ def process(here, command):
         return Outcome(done.returncode, done.stdout, done.stderr)
 
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes most of a small command's time."""
+    monkeypatch.setattr("results._output.figure.Figure.render", lambda _: {"png": b""})

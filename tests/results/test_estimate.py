@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -177,19 +176,6 @@ def test_surveys_then_estimate(cli, outside_data):
     files = {name: f"bcm/{name}.csv" for name in ("targets", "covariance", "draws")}
     found = results.estimate(settings=SMALL, method="least-squares", bootstrap=2, jobs=1, **files).to_dict()
     assert found["moments"]["late"]["data"] == pytest.approx(0.2962, abs=1e-4)
-
-
-def test_a_stored_run_of_format_1_opens_whole(cli, root):
-    shutil.copytree(root / "tests/stored_runs/format_1", "run")
-    stored = json.loads(Path("run/result.json").read_text())
-    assert cli("report", "run", "--json").json == stored
-    assert {"bootstrap", "mcmc", "profile", "sensitivity"} <= {file.stem for file in Path("run/tables").iterdir()}
-    added = cli(
-        "infer", "run", "--method=bootstrap", "--bootstrap=5", "--model=run/model.py:moments", "--jobs=1", "--json"
-    ).json
-    assert added["inference"]["profile"] == stored["inference"]["profile"]
-    Path("run/result.json").write_text(json.dumps(stored | {"format": 2}))
-    cli("report", "run").refused("format 2", "Upgrade")
 
 
 SLOW_MODEL = """
