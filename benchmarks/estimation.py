@@ -11,7 +11,7 @@ import results
 import smm
 from benchmarks.measuring import Bench, baseline_seconds, seconds
 from model import migration
-from results._estimation.setup import Setup
+from results._commands.setup import Setup
 from results._models import BUILT_IN
 
 GOAL = 0.00225

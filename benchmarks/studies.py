@@ -11,7 +11,7 @@ import data_moments
 from benchmarks.measuring import Bench, baseline_seconds, seconds
 from model import education, migration
 from model.migration import policy
-from results._estimation.configuration import Overrides, load_setup
+from results._commands.configuration import Overrides, load_setup
 from results._published import published
 from results._robustness.solving import solve_variant
 from results._robustness.variants import apply, built_in_variants

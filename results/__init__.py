@@ -4,15 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from results._data import data
+    from results._commands.data import data
+    from results._commands.estimation import estimate, infer, report
+    from results._commands.robustness import robustness
     from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
     from results._education.costs import education_costs
-    from results._estimation.commands import estimate, infer, report
-    from results._migration import moments, simulate
+    from results._migration.commands import moments, simulate
+    from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
     from results._output.report import Report
-    from results._policy.commands import policy_planner, policy_tax, policy_transfer
     from results._replication import replicate
-    from results._robustness.commands import robustness
 
 __all__ = [
     "Report",
@@ -35,15 +35,15 @@ __all__ = [
 
 # Loaded on first use, so that `smm --help` answers at once.
 _HOMES = {
-    "_data": ["data"],
+    "_commands.data": ["data"],
     "_education.commands": ["education_accounts", "education_calibrate", "education_counterfactuals"],
     "_education.costs": ["education_costs"],
-    "_estimation.commands": ["estimate", "infer", "report"],
-    "_migration": ["moments", "simulate"],
+    "_commands.estimation": ["estimate", "infer", "report"],
+    "_migration.commands": ["moments", "simulate"],
     "_output.report": ["Report"],
-    "_policy.commands": ["policy_planner", "policy_tax", "policy_transfer"],
+    "_migration.policy.commands": ["policy_planner", "policy_tax", "policy_transfer"],
     "_replication": ["replicate"],
-    "_robustness.commands": ["robustness"],
+    "_commands.robustness": ["robustness"],
 }
 
 

@@ -12,7 +12,7 @@ from model import InfeasibleError, ModelInputError, NotConvergedError, education
 from model.education import _equilibrium
 from model.migration import _moments, _panel
 from model.migration._solution import Solution
-from smm._progress import announce
+from smm.running._progress import announce
 
 
 @contextmanager

@@ -34,7 +34,7 @@ def test_public_modules_are_few(root):
     public = {".".join(f.with_suffix("").parts).removesuffix(".__init__") for f in files}
     assert {name for name in public if "._" not in name} == PACKAGES | {
         *("model.migration", "model.migration.policy", "model.education"),
-        *("smm.search", "smm.inference"),
+        *("smm.problem", "smm.running", "smm.search", "smm.inference", "smm.fit", "smm.estimation"),
     }
 
 

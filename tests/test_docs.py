@@ -9,9 +9,9 @@ import pytest
 import typer
 
 import results
-from results import _migration
 from results._cli import app
-from results._estimation import configuration, setup
+from results._commands import configuration, setup
+from results._migration import commands as _migration
 from results._output.figure import Figure
 from smm.inference import _bootstrap
 from tests.conftest import ROOT
@@ -33,7 +33,8 @@ def coarse(monkeypatch):
         lambda name: setup.default_parameters(name) | (COARSE if name == "migration" else {}),
     )
     monkeypatch.setattr(
-        "results._policy.commands.economy_from", lambda settings, run: economy(COARSE | dict(settings or {}), run)
+        "results._migration.policy.commands.economy_from",
+        lambda settings, run: economy(COARSE | dict(settings or {}), run),
     )
     monkeypatch.setattr(_bootstrap, "DEFAULT_DRAWS", 2)
     monkeypatch.setattr(Figure, "render", lambda _: {"png": b""})

@@ -28,7 +28,7 @@ def execute(command: Callable[..., Any], as_json: bool, debug: bool) -> None:
     try:
         with _output_to_stderr():
             import results
-            from results._folders import AUTOMATIC
+            from results._commands.folders import AUTOMATIC
 
             report = command(results, AUTOMATIC)
     except KeyboardInterrupt:

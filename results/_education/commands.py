@@ -10,11 +10,11 @@ import numpy as np
 from model import InfeasibleError, NotConvergedError, education
 from model.education._calibration import NORMALISATIONS
 from model.education._counterfactuals import built_in_grants
+from results._commands.folders import Folder, collected_notices, job
+from results._commands.setup import estimates_from
 from results._education import files, sections
-from results._estimation.setup import estimates_from
-from results._folders import Folder, collected_notices, job
 from results._output.report import Report, Section
-from smm._journal import digest
+from smm.running._journal import digest
 
 _NOT_IDENTIFIED = (
     "A state's h and TFP are not separately identified: it has four unknowns and three targets, and every "

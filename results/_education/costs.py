@@ -15,13 +15,13 @@ from model import education
 from model.education._families import utility
 from model.education._gravity import YEARS_A_PERIOD, fit_gravity, flow_utility, period_flows
 from model.education._states import costs_by_degree
+from results._commands.folders import Folder, collected_notices, job
 from results._education import files, maps
-from results._folders import Folder, collected_notices, job
 from results._output.delimited import to_csv
 from results._output.report import Report, Section
 from results._output.table import Column, Table
 from results._published import published
-from smm._journal import digest
+from smm.running._journal import digest
 
 _DOLLARS_A_UNIT = 42119  # Kim's unit of money, in dollars of 2015
 _SPECIFICATIONS = {

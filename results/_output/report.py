@@ -15,7 +15,7 @@ from results._output.figure import Figure
 from results._output.latex import to_latex
 from results._output.table import Table, printable
 from results._output.terminal import paragraph, to_text
-from smm._files import to_json, write_atomically
+from smm.running._files import to_json, write_atomically
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import smm
-from results._data import data
+from results._commands.data import data
+from results._commands.estimation import estimate
+from results._commands.folders import AUTOMATIC, Folder, job
+from results._commands.robustness import robustness
 from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
-from results._estimation.commands import estimate
-from results._folders import AUTOMATIC, Folder, job
+from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
 from results._output.report import Report, Section
-from results._policy.commands import policy_planner, policy_tax, policy_transfer
 from results._replication import entries
 from results._replication.scorecard import scorecard_sections
-from results._robustness.commands import robustness
-from smm._progress import announce
+from smm.running._progress import announce
 
 
 def replicate(

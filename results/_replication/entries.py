@@ -9,7 +9,7 @@ import data_moments
 from model import migration
 from model.migration import policy
 from results._education.sections import NATIONAL, SCHEMES
-from results._policy.planner_sections import PARETO_WEIGHTS
+from results._migration.policy.planner_sections import PARETO_WEIGHTS
 from results._published import dig, published
 from results._replication.scorecard import Entry
 

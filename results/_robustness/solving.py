@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 import smm
-from results._estimation.setup import Setup, estimates_of
+from results._commands.setup import Setup, estimates_of
 from results._robustness.variants import Solve
-from smm._evaluator import Evaluator
-from smm._workers import Workers
+from smm.running._evaluator import Evaluator
+from smm.running._workers import Workers
 
 
 def solve_variant(

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import smm
-from results._estimation.setup import Setup, estimates_of
-from results._folders import Job
+from results._commands.folders import Job
+from results._commands.setup import Setup, estimates_of
 from results._output.report import Report, Section, file_name
 from results._published import published as paper_figures
+from results._reports.variants import Solved, variant_table
 from results._robustness import variants as definitions
 from results._robustness.solving import solve_variant
-from results._robustness.tables import Solved, variant_table
 from results._robustness.variants import BASELINE, Selection
-from smm._fit import fit_from
-from smm._journal import digest
+from smm.fit._fit import fit_from
+from smm.running._journal import digest
 
 # A variant's other warnings are shown by the marks in its column, or concern errors that the tables do not print.
 _NOT_PASSED_ON = ("at_bound", "weak_identification", "misfit", "no_standard_errors")

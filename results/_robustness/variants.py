@@ -10,10 +10,10 @@ from pydantic import Field
 
 import smm
 from data_moments._documents import Schema, read_toml
-from results._estimation.configuration import read_weights
-from results._estimation.setup import Setup
+from results._commands.configuration import read_weights
+from results._commands.setup import Setup
 from smm._errors import suggestion
-from smm._weighting import WEIGHTINGS
+from smm.problem._weighting import WEIGHTINGS
 
 BASELINE = "baseline"
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from smm._errors import listed
-from smm._runner import Runner
 from smm.inference._covariance import misfit_sensitivity, sandwich_errors, sensitivity, worst_case_errors
 from smm.inference._derivatives import Derivatives, curvature, differentiate
 from smm.inference._estimate import Estimate, Z, intervals, warning
 from smm.inference._identification import Doubt, disagree, find_doubt, never_identified
 from smm.inference._informativeness import informativeness
 from smm.inference._j_test import j_test
+from smm.running._runner import Runner
 
 
 def asymptotic_inference(runner: Runner, estimate: Estimate, robust: bool, worst_case: bool = False) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from smm._errors import InputError, listed
-from smm._evaluator import Evaluator
-from smm._problem import Problem
-from smm._runner import Runner
-from smm._targets import labelled_values
 from smm.inference._estimate import Estimate, sample_intervals, warning
+from smm.problem._problem import Problem
+from smm.problem._targets import labelled_values
+from smm.running._evaluator import Evaluator
+from smm.running._runner import Runner
 from smm.search._least_squares import least_squares
 from smm.search._objective import Objective
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from smm._evaluator import Evaluator
-from smm._runner import Runner
+from smm.running._evaluator import Evaluator
+from smm.running._runner import Runner
 
 _WIDEST, _NARROWEST = 0.05, 1e-13
 _SMOOTH = 0.01

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smm._errors import InputError
-from smm._problem import Problem
+from smm.problem._problem import Problem
 
 LEVEL = 0.95
 Z = 1.959963984540054

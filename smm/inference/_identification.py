@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smm._runner import Runner
 from smm.inference._covariance import sandwich_errors, sensitivity
 from smm.inference._derivatives import Derivatives, differentiate
 from smm.inference._estimate import Estimate
+from smm.running._runner import Runner
 
 MOST_DISAGREEMENT = 0.25
 

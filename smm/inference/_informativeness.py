@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from smm._weighting import inverse_root
 from smm.inference._covariance import sandwich_errors, sensitivity
+from smm.problem._weighting import inverse_root
 
 
 def informativeness(jacobian: np.ndarray, root: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from smm._errors import ComputationError
-from smm._evaluator import Evaluator
-from smm._runner import Runner
-from smm._weighting import inverse_root
 from smm.inference._derivatives import differentiate
 from smm.inference._estimate import Estimate, sample_intervals, warning
+from smm.problem._weighting import inverse_root
+from smm.running._evaluator import Evaluator
+from smm.running._runner import Runner
 from smm.search._objective import Objective
 
 DEFAULT_STEPS, DEFAULT_CHAINS = 1500, 2

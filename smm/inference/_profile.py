@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from smm._errors import ComputationError, listed
-from smm._evaluator import Evaluator
-from smm._runner import Runner
-from smm._weighting import inverse_root
 from smm.inference._estimate import LEVEL, Estimate, warning
+from smm.problem._weighting import inverse_root
+from smm.running._evaluator import Evaluator
+from smm.running._runner import Runner
 from smm.search._least_squares import least_squares
 from smm.search._objective import Objective
 

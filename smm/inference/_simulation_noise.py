@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from smm._errors import ComputationError
-from smm._evaluator import Evaluator
-from smm._runner import Runner
+from smm.running._evaluator import Evaluator
+from smm.running._runner import Runner
 
 _SEEDS, _BATCH = 100, 10
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from smm._errors import ComputationError
-from smm._evaluator import Evaluator
-from smm._runner import Runner
+from smm.running._evaluator import Evaluator
+from smm.running._runner import Runner
 from smm.search._least_squares import STEP, least_squares, sharpen
 from smm.search._nelder_mead import nelder_mead
 from smm.search._objective import Objective

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from smm._evaluator import Evaluator
+from smm.running._evaluator import Evaluator
 
 
 def into_box(point: np.ndarray) -> np.ndarray:

@@ -181,7 +181,7 @@ def test_replicate_joins_its_parts_and_explains_every_gap(here, small_run, monke
     monkeypatch.setattr(entries, "calculations", lambda: {key: cached[call].copy for key, call in same.items()})
     monkeypatch.setattr(_replication, "estimate", estimate)
     monkeypatch.setattr(_replication, "robustness", lambda **options: results.robustness(["low_R"], **options))
-    for module in ("results._folders", "results._estimation.commands"):
+    for module in ("results._commands.folders", "results._commands.estimation"):
         monkeypatch.setattr(f"{module}.write_report", lambda *_: None)
     report = results.replicate("all", jobs=1)
     scorecard = report.to_dict()["scorecard"]

@@ -14,7 +14,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import smm
-from smm._model_file import ModelFile
+from smm.problem._model_file import ModelFile
 from tests.smm.problems import fit_toy, identity, quick, toy
 
 ONE = ({"m": (0.5, 0.1)}, {"t": (0.1, 0, 1)})

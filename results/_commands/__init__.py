@@ -1,0 +1,1 @@
+"""The commands that work for any model, and the files that they read."""

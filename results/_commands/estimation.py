@@ -1,0 +1,113 @@
+"""`smm estimate`, `smm infer` and `smm report`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import data_moments
+import smm
+from results._commands.configuration import Overrides, load_setup
+from results._commands.folders import Folder, folder_for
+from results._commands.setup import Setup, estimates_of
+from results._output.report import Report, write_report
+from results._reports.fit import fit_report
+from smm.inference._mcmc import DEFAULT_CHAINS, DEFAULT_STEPS
+from smm.running._journal import locked
+from smm.running._workers import Workers
+
+
+def estimate(
+    config: str | Path | None = None,
+    *,
+    out: Folder = None,
+    settings: Mapping[str, Any] | None = None,
+    from_run: str | Path | None = None,
+    model: str | None = None,
+    targets: str | Path | None = None,
+    covariance: str | Path | None = None,
+    weights: str | Path | None = None,
+    method: str | None = None,
+    bootstrap: int | None = None,
+    draws: str | Path | None = None,
+    simulated: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Report:
+    """`smm estimate`: search, standard errors, tables and report. `smm.load(out)` gives the fit.
+
+    `config` is a configuration file, a finished run to repeat, or None for the migration model on its built-in
+    targets. `settings` fixes parameters or sets the model's settings, and `from_run` starts at a run's estimates.
+    """
+    workers = Workers(jobs, scheduler)
+    overrides = Overrides(
+        settings or {}, targets, covariance, weights, method, bootstrap, draws, simulated, seed, model
+    )
+    setup = load_setup(config, overrides)
+    if from_run is not None:
+        earlier = estimates_of(smm.load(from_run))
+        if not set(earlier) & set(setup.free):
+            raise smm.InputError(f"{from_run} estimates none of this model's free parameters. Give another --from.")
+        setup = setup.starting_at(earlier)
+    plan = setup.plan()
+    folder = folder_for(out, setup.name, plan.configuration)
+    if setup.spec:
+        setup.spec.prepare()
+    if folder is None:
+        return fit_report(plan.run(workers, None, progress))
+    with locked(folder):
+        plan.run(workers, folder, progress)
+        return report(folder)
+
+
+def infer(
+    run: str | Path,
+    method: str,
+    *,
+    model: str | None = None,
+    bootstrap: int | None = None,
+    draws: str | Path | None = None,
+    steps: int = DEFAULT_STEPS,
+    chains: int = DEFAULT_CHAINS,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Report:
+    """`smm infer`: add one of `smm.infer`'s methods to a finished run, and write its report again."""
+    fit, folder = smm.load(run), _run_folder(run)
+    setup = Setup.from_run(fit, folder, model)
+    table = None if draws is None else data_moments.read_draws(draws, list(setup.targets.index))
+    if setup.spec:
+        setup.spec.prepare()
+    with locked(folder):
+        options: dict[str, Any] = {
+            "bootstrap": bootstrap,
+            "draws": table,
+            "steps": steps,
+            "chains": chains,
+            "seed": seed,
+        }
+        smm.infer(
+            fit, setup.function(), method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress
+        )
+        return _write(folder, method)
+
+
+def report(run: str | Path) -> Report:
+    """`smm report`: write a run's tables, figures and report again, from its result.json."""
+    smm.load(run)
+    with locked(_run_folder(run)):
+        return _write(_run_folder(run), None)
+
+
+def _run_folder(run: str | Path) -> Path:
+    return Path(run) if Path(run).is_dir() else Path(run).parent
+
+
+def _write(folder: Path, featured: str | None) -> Report:
+    made = fit_report(smm.load(folder), featured)
+    write_report(made, folder)
+    return replace(made, folder=folder)

@@ -1,1 +1,0 @@
-"""Estimation from a configuration: setting it up, running it, and reporting on it."""

@@ -1,0 +1,1 @@
+"""What is shown of a fit, of variants and of measured data, for any model."""

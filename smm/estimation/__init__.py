@@ -1,0 +1,1 @@
+"""From a problem to a fit, and from a fit to more inference."""

@@ -1,0 +1,126 @@
+"""A user's model in a Python file, loaded so that it collides with no package and can travel to workers."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+import tempfile
+import types
+from pathlib import Path
+from typing import Any
+
+from smm._errors import InputError, suggestion
+from smm.running._evaluator import users_traceback
+
+# By digest of the sources, so that a worker runs a file once however many tasks it gets.
+_LOADED: dict[str, types.ModuleType] = {}
+_SCRATCH: list[tempfile.TemporaryDirectory[str]] = []
+
+
+class ModelFile:
+    """The function `name` of the file `path`, as a model.
+
+    The file may be called anything, `model.py` included, and may import the Python files beside it. Workers
+    that lack those files are sent their text.
+    """
+
+    def __init__(self, path: str | Path, name: str) -> None:
+        self.path, self.name = Path(path).resolve(), name
+        if not self.path.is_file():
+            raise InputError(f"The model file {path} does not exist. Paths are relative to the configuration file.")
+        module, self._sources = _run_file(self.path)
+        _LOADED[self.digest] = module
+        if not callable(getattr(module, name, None)):
+            functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+            raise InputError(f"{path} has no function {name!r}. {suggestion(name, functions)}")
+
+    @property
+    def digest(self) -> str:
+        """A hash of the file and of the files that it imports from its folder."""
+        return hashlib.sha256(repr((self.path.name, sorted(self._sources.items()))).encode()).hexdigest()
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {"name": f"{self.path.name}:{self.name}", "source": self.digest}
+
+    @property
+    def _function(self) -> Any:
+        if "_cached" not in vars(self):
+            if self.digest not in _LOADED:
+                _LOADED[self.digest] = _run_file(self._local_copy())[0]
+            self._cached = getattr(_LOADED[self.digest], self.name)
+        return self._cached
+
+    def _local_copy(self) -> Path:
+        files = {self.path.parent / name: source for name, source in self._sources.items()}
+        if all(file.is_file() and file.read_bytes() == source for file, source in files.items()):
+            return self.path
+        _SCRATCH.append(tempfile.TemporaryDirectory(prefix="smm-model-"))
+        folder = Path(_SCRATCH[-1].name)
+        for name, source in self._sources.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(source)
+        return folder / self.path.name
+
+    def __call__(self, parameters: dict[str, float], **keywords: Any) -> Any:
+        return self._function(parameters, **keywords)
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(self._function)
+
+    @property
+    def jacobian(self) -> Any:
+        return getattr(self._function, "jacobian", None)
+
+    @property
+    def reset(self) -> Any:
+        return getattr(self._function, "reset", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_cached"}
+
+
+def _run_file(path: Path) -> tuple[types.ModuleType, dict[str, bytes]]:
+    """Run the file with its neighbours first on the import path. Returns it, and the text of each file used."""
+    folder = path.parent
+
+    def source_of(module: Any) -> Path | None:
+        """The module's file, if it was found in `folder` under its own name."""
+        file, top = vars(module).get("__file__"), module.__name__.partition(".")[0]
+        if not isinstance(file, str) or not file.endswith(".py"):
+            return None
+        return Path(file) if Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top) else None
+
+    # A neighbour called model.py or results.py must win over the installed package while the file loads.
+    neighbours = {file.stem for file in folder.glob("*.py")} | {
+        file.parent.name for file in folder.glob("*/__init__.py")
+    }
+    neighbours -= {"smm", "__main__", *sys.stdlib_module_names}
+    hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in neighbours}
+    before = set(sys.modules)
+    source = path.read_bytes()
+    module = types.ModuleType(f"_smm_model_{hashlib.sha256(source).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    # A compiled copy is judged by size and whole seconds, and could outlive a quick edit.
+    wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    sources = {path.name: source}
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The model file {path} fails when it is loaded:\n{users_traceback(error)}") from None
+    finally:
+        sys.dont_write_bytecode = wrote_bytecode
+        sys.path.remove(str(folder))
+        for name in set(sys.modules) - before:
+            if isinstance(sys.modules[name], types.ModuleType) and (file := source_of(sys.modules[name])):
+                sources[file.relative_to(folder).as_posix()] = file.read_bytes()
+                del sys.modules[name]
+        sys.modules.update(hidden)
+    # Last on the path, for imports made inside functions.
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    return module, sources

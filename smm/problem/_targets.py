@@ -1,0 +1,126 @@
+"""The data moments and their covariance. Everything is matched by name."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smm._errors import InputError, listed
+from smm.problem._parameters import finite_number
+
+MAX_MOMENTS = 2000
+
+
+@dataclass(frozen=True)
+class Targets:
+    names: list[str]
+    values: np.ndarray
+    covariance: np.ndarray | None
+    correlations_known: bool
+
+    @property
+    def se(self) -> np.ndarray | None:
+        return None if self.covariance is None else np.sqrt(np.diag(self.covariance))
+
+
+def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Targets:
+    """From a table with the columns value and se, or a mapping from name to value or to (value, se).
+
+    If there are neither errors nor a covariance, the spread of any `draws` gives the errors.
+    """
+    rows = _rows(targets)
+    names = [str(name) for name, _, _ in rows]
+    if not 0 < len(names) <= MAX_MOMENTS:
+        raise InputError(f"There are {len(names):,} targets. Give between 1 and {MAX_MOMENTS:,}.")
+    refuse_duplicates(names, "The targets")
+    values = np.array([finite_number(value, f"The target {name!r}") for name, value, _ in rows])
+    if covariance is not None:
+        return Targets(names, values, aligned_matrix(covariance, names, "The covariance"), True)
+
+    lacking = [str(name) for name, _, se in rows if se is None or pd.isna(se)]
+    if len(lacking) == len(names):
+        if draws is None:
+            return Targets(names, values, None, False)
+        sample = labelled_values(draws, "The draws", names)
+        spread = sample.std(axis=0, ddof=1) if len(sample) > 1 else np.zeros(len(names))
+        return make_targets(dict(zip(names, zip(values, spread, strict=True), strict=True)))
+    if lacking:
+        raise InputError(f"No standard error is given for {listed(lacking)}. Give one for every target, or for none.")
+    errors = np.array([finite_number(se, f"The standard error of {name!r}") for name, _, se in rows])
+    for name, se in zip(names, errors, strict=True):
+        if se <= 0:
+            raise InputError(f"The standard error of {name!r} is {se:g}. Give a positive number.")
+    return Targets(names, values, np.diag(errors**2), False)
+
+
+def _rows(targets: Any) -> list[tuple[Any, Any, Any]]:
+    if isinstance(targets, pd.DataFrame):
+        if "value" not in targets:
+            raise InputError("The targets have no column 'value'. Give the columns moment, value and se.")
+        errors = targets["se"] if "se" in targets else [None] * len(targets)
+        return list(zip(targets.get("moment", targets.index), targets["value"], errors, strict=True))
+    if not isinstance(targets, Mapping | pd.Series):
+        raise InputError(
+            "Give the targets as a DataFrame with the columns moment, value and se, or as {name: (value, se)}. "
+            "data_moments.read_targets reads them from a file."
+        )
+    rows = []
+    for name, entry in targets.items():
+        if isinstance(entry, Mapping):
+            rows.append((name, entry.get("value"), entry.get("se")))
+        else:
+            rows.append((name, *entry) if isinstance(entry, tuple | list) and len(entry) == 2 else (name, entry, None))
+    return rows
+
+
+def refuse_duplicates(names: Sequence[str], what: str) -> None:
+    index = pd.Index(names)
+    if index.has_duplicates:
+        raise InputError(f"{what} name {listed(index[index.duplicated()].unique())} more than once. Keep one of each.")
+
+
+def labelled_values(table: Any, what: str, columns: Sequence[str], rows: Sequence[str] | None = None) -> np.ndarray:
+    """The named columns, and rows if given, of a DataFrame or of what would make one."""
+    if not isinstance(table, pd.DataFrame | Mapping):
+        raise InputError(f"{what} must be labelled with moment names, since nothing is matched by position.")
+    frame = pd.DataFrame(table).rename(index=str, columns=str)
+    for axis, wanted in (("columns", columns), ("index", rows)):
+        if wanted is None:
+            continue
+        labels, kind = getattr(frame, axis), "column" if axis == "columns" else "row"
+        refuse_duplicates(labels, f"{what}: the {kind}s")
+        missing = [name for name in wanted if name not in labels]
+        if missing:
+            raise InputError(f"{what}: there is no {kind} for {listed(missing)}. Add one for each target.")
+        frame = frame.reindex(wanted, axis=axis)
+    values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise InputError(f"{what}: row {frame.index[row]}, column {columns[column]} is not a finite number.")
+    return values
+
+
+def aligned_matrix(matrix: Any, names: Sequence[str], what: str, *, definite: bool = True) -> np.ndarray:
+    """A symmetric, positive (semi)definite matrix in the order of `names`. The checks do not depend on units."""
+    values = labelled_values(matrix, what, names, names)
+    for name, entry in zip(names, np.diag(values), strict=True):
+        if entry < 0 or (definite and entry == 0):
+            raise InputError(f"{what} is not positive definite: its diagonal is {entry:g} for {name}. Correct that.")
+    size = np.sqrt(np.where(np.diag(values) > 0, np.diag(values), 1.0))
+    scaled = values / np.outer(size, size)
+    row, column = np.unravel_index(np.abs(scaled - scaled.T).argmax(), scaled.shape)
+    if abs(scaled[row, column] - scaled[column, row]) > 1e-6:
+        raise InputError(
+            f"{what} is not symmetric: it has {values[row, column]:g} for ({names[row]}, {names[column]}) "
+            f"but {values[column, row]:g} the other way round. Make them equal."
+        )
+    eigenvalues, vectors = np.linalg.eigh(scaled)
+    if eigenvalues[0] < (1e-12 if definite else -1e-10):
+        involved = [name for name, load in zip(names, vectors[:, 0], strict=True) if abs(load) > 0.1]
+        raise InputError(
+            f"{what} is not positive definite: a combination of {listed(involved)} gets a value of zero or less. "
+            "Check those entries, or drop a moment that repeats the others."
+        )
+    return (values + values.T) / 2
