@@ -4,7 +4,7 @@ from data_moments._built_in import bangladesh_targets
 from data_moments._errors import DataError, DataWarning
 from data_moments._measure import Measurement, measure
 from data_moments._panel import panel_moments
-from data_moments._target_files import read_draws, read_matrix, read_targets
+from data_moments.files._target_files import read_draws, read_matrix, read_targets
 
 __all__ = [
     "DataError",

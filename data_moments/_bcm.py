@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from data_moments._errors import DataError
-from data_moments._reading import HOUSEHOLD_FILE, Wanted, read_sheet
-from data_moments._regression import Sample
-from data_moments._sheet import Sheet
 from data_moments._study import Study
-from data_moments._text import key
+from data_moments.files._reading import HOUSEHOLD_FILE, Wanted, read_sheet
+from data_moments.files._sheet import Sheet
+from data_moments.files._text import key
+from data_moments.statistics._sample import Sample
 
 _SURVEYS = {
     "r1": ("Round1_Savings", ["tsave_d_r1"]),

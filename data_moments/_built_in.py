@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from data_moments._target_files import read_matrix, read_targets
+from data_moments.files._target_files import read_matrix, read_targets
 
 
 def bangladesh_targets() -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,6 +1,5 @@
 """From a household table and a study to targets, their covariance and their draws."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +9,15 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from data_moments import _bcm, _panel
-from data_moments._errors import DataError, DataWarning
-from data_moments._formulas import Formula
-from data_moments._reading import HOUSEHOLD_FILE, Wanted, read_sheet, sheet_from_frame
-from data_moments._regression import Sample
-from data_moments._resampling import bootstrap_draws
-from data_moments._sheet import Sheet
+from data_moments._errors import DataError
 from data_moments._study import Study
+from data_moments._warnings import DRAWS_DISCARDED, FEW_CLUSTERS, MISSING_VALUES, WEAK_FIRST_STAGE
+from data_moments.files._reading import HOUSEHOLD_FILE, Wanted, read_sheet, sheet_from_frame
+from data_moments.files._sheet import Sheet
+from data_moments.statistics._formulas import Formula
+from data_moments.statistics._resampling import bootstrap_draws
+from data_moments.statistics._sample import Sample
+from data_moments.statistics._slopes import first_stage_f
 
 MAX_DRAWS = 100_000
 _WEAK_F, _FEW_CLUSTERS = 10, 20
@@ -65,29 +66,27 @@ def measure(
         raise DataError(f"There is no resampling by {resample!r}. Give cluster, village or household.")
     if not 2 <= bootstrap <= MAX_DRAWS or seed < 0:
         raise DataError(f"Give from 2 to {MAX_DRAWS:,} draws and a seed of 0 or more, not {bootstrap:,} and {seed}.")
-    definition, sheet = _load(data, study)
+    definition, sheet = _read_study_and_data(data, study)
     names = [*definition.file.moments, *definition.file.published]
     if bootstrap <= len(names):
         raise DataError(f"{bootstrap} draws cannot give the covariance of {len(names)} moments. Ask for more.")
 
     samples = [Sample(moment, sheet) for moment in definition.moments]
-    clusters = _groups(definition.cluster, sheet, samples)
+    clusters = _resampling_groups(definition.cluster, sheet, samples)
     summary = pd.DataFrame([_summarise(sample, clusters) for sample in samples], list(definition.file.moments))
-    _warn_of_dropped_rows(samples, sheet)
+    if dropped := [f"{sample.dropped} for {sample.moment.name}" for sample in samples if sample.dropped]:
+        MISSING_VALUES.warn(source=sheet.source, counts=", ".join(dropped))
     if few := [f"{name} ({count:.0f})" for name, count in summary["clusters"].items() if count < _FEW_CLUSTERS]:
-        _warn("few_clusters", f"Few clusters bear on {', '.join(few)}, so clustered errors may be too small. Say so.")
+        FEW_CLUSTERS.warn(moments=", ".join(few))
 
     by_cluster = _RESAMPLING[resample] and clusters is not None
-    groups = clusters if by_cluster else _groups(definition.household, sheet, samples)
+    groups = clusters if by_cluster else _resampling_groups(definition.household, sheet, samples)
     random = np.random.default_rng(seed)
     draws, discarded = bootstrap_draws(
         samples, np.arange(len(sheet)) if groups is None else groups, bootstrap, random, on_draw
     )
     if discarded:
-        _warn(
-            "draws_discarded",
-            f"{discarded} draws left some moment undefined and were replaced, so errors are understated.",
-        )
+        DRAWS_DISCARDED.warn(count=discarded)
     covariance = block_diag(np.atleast_2d(np.cov(draws.T)), definition.published_covariance)
     if published := definition.file.published:
         values = [entry.value for entry in published.values()]
@@ -109,7 +108,7 @@ def measure(
     )
 
 
-def _load(data: str | Path | pd.DataFrame, study: str | Path) -> tuple[Study, Sheet]:
+def _read_study_and_data(data: str | Path | pd.DataFrame, study: str | Path) -> tuple[Study, Sheet]:
     def read(columns: list[str]) -> Sheet:
         if isinstance(data, pd.DataFrame):
             return sheet_from_frame(data, Wanted(columns), "The data")
@@ -129,11 +128,7 @@ def _load(data: str | Path | pd.DataFrame, study: str | Path) -> tuple[Study, Sh
     return definition, read(definition.columns)
 
 
-def _warn(code: str, message: str) -> None:
-    warnings.warn(DataWarning(code, message), stacklevel=3)
-
-
-def _groups(formula: Formula | None, sheet: Sheet, samples: list[Sample]) -> np.ndarray | None:
+def _resampling_groups(formula: Formula | None, sheet: Sheet, samples: list[Sample]) -> np.ndarray | None:
     if formula is None:
         return None
     groups = formula.groups(sheet)
@@ -155,10 +150,9 @@ def _summarise(sample: Sample, clusters: np.ndarray | None) -> dict[str, float]:
     count = np.nan if groups is None else len(np.unique(groups))
     if count < 2:
         raise DataError(f"{moment.place}: the whole sample is one cluster, which gives no error. Check `cluster`.")
-    strength = sample.first_stage_f(groups) if moment.instruments else np.nan
+    strength = first_stage_f(sample, groups) if moment.instruments else np.nan
     if strength < _WEAK_F:
-        message = f"{moment.name} has a weak first stage (F = {strength:.1f}). It and its errors are unreliable; "
-        _warn("weak_first_stage", message + "consider targeting the first stage and the reduced form instead.")
+        WEAK_FIRST_STAGE.warn(name=moment.name, strength=strength)
     return {
         "value": fitted.value,
         "n": len(sample.rows),
@@ -167,10 +161,3 @@ def _summarise(sample: Sample, clusters: np.ndarray | None) -> dict[str, float]:
         "se_clustered": np.nan if groups is None else fitted.standard_error(groups),
         "first_stage_f": strength,
     }
-
-
-def _warn_of_dropped_rows(samples: list[Sample], sheet: Sheet) -> None:
-    counts = [f"{sample.dropped} for {sample.moment.name}" for sample in samples if sample.dropped]
-    if counts:
-        message = f"Rows of {sheet.source} with a missing or undefined value were dropped: {', '.join(counts)}."
-        _warn("rows_dropped", message + " Check that they are missing at random.")

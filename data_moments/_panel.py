@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from data_moments._errors import DataError
-from data_moments._formulas import Formula
-from data_moments._reading import Wanted, sheet_from_frame
-from data_moments._regression import Sample
-from data_moments._sheet import Sheet
 from data_moments._study import Study
+from data_moments.files._reading import Wanted, sheet_from_frame
+from data_moments.files._sheet import Sheet
+from data_moments.statistics._formulas import Formula
+from data_moments.statistics._sample import Sample
 
 COLUMNS = ["household", "period", "arm", "no_assets", "consumption", "choice"]
 _PERIODS = (1, 2, 3)

@@ -1,28 +1,15 @@
 """A study file: which moments to measure on a household table, and how its rows are clustered."""
 
-from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from data_moments._documents import Schema, read_toml
 from data_moments._errors import DataError, suggestion
-from data_moments._formulas import Formula
-
-
-class MomentEntry(Schema):
-    kind: Literal["mean", "variance", "ols", "2sls"]
-    outcome: str
-    regressor: str | None = None
-    instrument: str | list[str] | None = None
-    where: str | None = None
-    log: bool = False
-    relative: bool = False
-    controls: list[str] = []
-    fixed_effects: list[str] = []
+from data_moments.files._documents import Schema, read_toml
+from data_moments.statistics._formulas import Formula
+from data_moments.statistics._moment import Moment, MomentEntry
 
 
 class PublishedEntry(Schema):
@@ -36,50 +23,6 @@ class StudyFile(Schema):
     household: str | None = None
     moments: dict[str, MomentEntry] = Field(min_length=1)
     published: dict[str, PublishedEntry] = {}
-
-
-@dataclass(frozen=True)
-class Moment:
-    name: str
-    place: str
-    kind: str
-    relative: bool
-    outcome: Formula
-    regressor: list[Formula]  # none or one
-    instruments: list[Formula]
-    controls: list[Formula]
-    fixed_effects: list[Formula]
-    where: list[Formula]  # none or one
-
-    @classmethod
-    def of(cls, name: str, entry: MomentEntry, source: str) -> "Moment":
-        place = f"{source}, moment {name!r}"
-        slope = entry.kind in ("ols", "2sls")
-        for key, needed in (("regressor", slope), ("instrument", entry.kind == "2sls")):
-            if bool(getattr(entry, key)) != needed:
-                cause = f"needs a key {key!r}. Add it" if needed else f"takes no {key!r}. Remove it, or change the kind"
-                raise DataError(f"{place}: kind {entry.kind!r} {cause}.")
-        if entry.relative and not slope:
-            raise DataError(f"{place}: only a slope can be relative to the mean outcome. Remove 'relative'.")
-        if entry.kind == "mean" and (entry.controls or entry.fixed_effects):
-            raise DataError(f"{place}: a mean takes no controls or fixed effects. Remove them, or change the kind.")
-
-        def formulas(texts: str | list[str] | None) -> list[Formula]:
-            return [Formula(text, place) for text in ([texts] if isinstance(texts, str) else texts or [])]
-
-        outcome = Formula(entry.outcome, place)
-        return cls(
-            name,
-            place,
-            entry.kind,
-            entry.relative,
-            Formula(f"log({entry.outcome})", place) if entry.log else outcome,
-            *map(formulas, (entry.regressor, entry.instrument, entry.controls, entry.fixed_effects, entry.where)),
-        )
-
-    @property
-    def numeric(self) -> list[Formula]:
-        return [self.outcome, *self.regressor, *self.instruments, *self.controls]
 
 
 class Study:

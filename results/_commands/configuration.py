@@ -11,8 +11,7 @@ import pandas as pd
 
 import data_moments
 import smm
-from data_moments._documents import Schema, read_toml
-from data_moments._target_files import warn_of_percentages
+from data_moments.files import Schema, read_toml, warn_of_percentages
 from results._commands.folders import collected_notices
 from results._commands.setup import Setup, default_parameters, find_model
 from smm._errors import listed, suggestion

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 import smm
-from data_moments._regression import Sample
-from data_moments._sheet import Sheet
-from data_moments._study import Moment, MomentEntry
+from data_moments.files import Sheet
+from data_moments.statistics import Moment, MomentEntry, Sample
 from model import education
 from model.education._families import utility
 from model.education._gravity import YEARS_A_PERIOD, fit_gravity, flow_utility, period_flows

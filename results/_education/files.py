@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from data_moments import DataError, DataWarning
-from data_moments._reading import HOUSEHOLD_FILE, Wanted, read_sheet
-from data_moments._sheet import Sheet
+from data_moments.files import HOUSEHOLD_FILE, Sheet, Wanted, read_sheet
 from model.education._counterfactuals import H_PER_DOLLAR
 from model.education._gravity import YEARS_A_PERIOD
 from model.education._states import kim_table

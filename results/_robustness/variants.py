@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 import smm
-from data_moments._documents import Schema, read_toml
+from data_moments.files import Schema, read_toml
 from results._commands.configuration import read_weights
 from results._commands.setup import Setup
 from smm._errors import suggestion

@@ -1,17 +1,17 @@
 """Files of targets, of their covariance or weights, and of their bootstrap draws."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from data_moments._errors import DataError, DataWarning, suggestion
-from data_moments._reading import Wanted, read_sheet
-from data_moments._sheet import Sheet, is_missing
-from data_moments._text import Names, key
+from data_moments._errors import DataError, suggestion
+from data_moments._warnings import DECIMAL_COMMA, SHARE_ABOVE_ONE
+from data_moments.files._reading import Wanted, read_sheet
+from data_moments.files._sheet import Sheet, is_missing
+from data_moments.files._text import Names, key
 
 _SE_HEADINGS = ["se", "s.e.", "s.e", "(se)", "(s.e.)"] + [
     first + second
@@ -66,10 +66,7 @@ def read_targets(path: str | Path, known: Sequence[str] | None = None) -> pd.Dat
                 f"or a fraction. Write {error}% if it is points, or give both as fractions."
             )
         if sheet.delimiter == "," and value.lstrip("-").isdigit() and error.isdigit() and errors[k] > abs(values[k]):
-            message = f"{sheet.source}: {names[k]} is read as {value} with an error of {error}. "
-            warnings.warn(
-                DataWarning("decimal_comma", f"{message}If you mean {value}.{error}, write that."), stacklevel=1
-            )
+            DECIMAL_COMMA.warn(source=sheet.source, name=names[k], value=value, error=error)
         if np.isnan(errors[k]) and not np.isnan(errors).all():
             raise DataError(f"{sheet.place('se', k)} is empty. Give a standard error for every moment, or for none.")
     return pd.DataFrame({"value": values, "se": errors}, pd.Index(names, name="moment"))
@@ -144,8 +141,4 @@ def read_draws(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
 def warn_of_percentages(targets: pd.DataFrame, shares: Sequence[str], source: str) -> None:
     for name in shares:
         if name in targets.index and 1 < abs(value := targets["value"][name]) <= 100:
-            message = (
-                f"{source}: {name} is {value:g}, but looks like a share. If you mean {value / 100:g}, "
-                f"write that or {value:g}%."
-            )
-            warnings.warn(DataWarning("share_above_one", message), stacklevel=1)
+            SHARE_ABOVE_ONE.warn(source=source, name=name, value=value, share=value / 100)

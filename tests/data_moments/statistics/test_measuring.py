@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from data_moments import DataError, DataWarning, bangladesh_targets, measure
-from data_moments._formulas import Formula
-from data_moments._regression import Sample
-from data_moments._resampling import _Redrawn
-from data_moments._sheet import Sheet
-from data_moments._study import Moment, MomentEntry
+from data_moments.files._sheet import Sheet
+from data_moments.statistics import Moment, MomentEntry
+from data_moments.statistics._formulas import Formula
+from data_moments.statistics._resampling import _Redrawn
+from data_moments.statistics._sample import Sample
 
 # N, value, robust and village errors; then bootstrap errors by household and by village.
 SURVEYS = {

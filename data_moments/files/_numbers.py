@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from data_moments._text import tidy
+from data_moments.files._text import tidy
 
 MISSING = frozenset(["", ".", "..", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>"])
 MISSING |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_moments._errors import DataError, DataWarning, suggestion
-from data_moments._sheet import TEXT, Sheet
-from data_moments._text import MARK_UNREADABLE, MEGABYTE, Names, checked_file, encoding_of, key, tidy
+from data_moments._errors import DataError, suggestion
+from data_moments._warnings import CLOSING_NOTE, SHORT_ROWS
+from data_moments.files._sheet import TEXT, Sheet
+from data_moments.files._text import MARK_UNREADABLE, MEGABYTE, Names, checked_file, encoding_of, key, tidy
 
 SMALL_FILE, HOUSEHOLD_FILE = 100 * MEGABYTE, 2000 * MEGABYTE
 MAX_ROWS = 5_000_000
@@ -136,7 +137,7 @@ def _read_text(path: Path, wanted: Wanted) -> Sheet:
         return score, width if delimiter != " " else 1, -sum(len(cells) > width for _, cells in head[position:])
 
     delimiter = max(",\t;| ", key=merit)
-    return replace(_collect(rows(delimiter), wanted, str(path), delimiter), delimiter=delimiter)
+    return replace(_sheet_from_rows(rows(delimiter), wanted, str(path), delimiter), delimiter=delimiter)
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:
@@ -155,14 +156,14 @@ def _header(cells: Sequence[str], below: Sequence[Sequence[str]], wanted: Wanted
     return header
 
 
-def _collect(rows: Rows, wanted: Wanted, source: str, delimiter: str | None = None) -> Sheet:
+def _sheet_from_rows(rows: Rows, wanted: Wanted, source: str, delimiter: str | None = None) -> Sheet:
     head = list(itertools.islice(rows, _ROWS_SEARCHED))
     if not any(cell.strip() for _, cells in head for cell in map(tidy, cells)):
         raise DataError(f"{source} is empty. It needs a header that names {', '.join(wanted.required[:5])}.")
     position, _ = _header_row(head, wanted)
     header = _header(head[position][1], [cells for _, cells in head[position + 1 :]], wanted)
     selected = wanted.select(header, source)
-    body = _body(itertools.chain(head[position + 1 :], rows), header, source, delimiter, wanted.others)
+    body = _data_rows(itertools.chain(head[position + 1 :], rows), header, source, delimiter, wanted.others)
 
     numbers: list[np.ndarray] = [np.empty(0, int)]
     pieces: dict[str, list[np.ndarray]] = {name: [np.empty(0, TEXT)] for name in selected}
@@ -174,7 +175,7 @@ def _collect(rows: Rows, wanted: Wanted, source: str, delimiter: str | None = No
     return Sheet(source, {name: np.concatenate(pieces.pop(name)) for name in selected}, np.concatenate(numbers))
 
 
-def _body(
+def _data_rows(
     rows: Iterable[tuple[int, Sequence[str]]], header: Sequence[str], source: str, delimiter: str | None, ragged: bool
 ) -> Rows:
     """The rows of data, as wide as the header; without empty rows, comments, repeated headers or closing notes."""
@@ -213,19 +214,12 @@ def _body(
         raise DataError(f"{source}, row {last[0]} looks like a summary of the others ({last[1][first]}). Remove it.")
     # A workbook does not store its empty last cells.
     if short and delimiter:
-        message = (
-            f"{source}: {len(short)} rows have fewer cells than the header, first row {short[0]}. Their last cells "
-        )
-        warnings.warn(
-            DataWarning("short_rows", message + "are taken to be missing; check that it is those."), stacklevel=1
-        )
+        SHORT_ROWS.warn(source=source, count=len(short), first=short[0])
     for number, note in notes:
-        warnings.warn(
-            DataWarning("rows_dropped", f"{source}, row {number} is taken as a note: {note!r:.80}"), stacklevel=1
-        )
+        CLOSING_NOTE.warn(source=source, row=number, note=note)
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     """A stored number is written with an exponent, so that no reading of its point as a thousands mark can apply."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(value) + ("" if "e" in repr(value) else "e0")
@@ -252,7 +246,7 @@ def _read_workbook(path: Path, wanted: Wanted, most_bytes: int) -> Sheet:
             if len(best) > 1 and max(scores):
                 titles = " and ".join(repr(sheet.title) for sheet in best)
                 raise DataError(f"{path}: the sheets {titles} could each be the table. Save the one you mean alone.")
-            return _collect(rows(best[0]), wanted, str(path))
+            return _sheet_from_rows(rows(best[0]), wanted, str(path))
     except DataError:
         raise
     except Exception as error:

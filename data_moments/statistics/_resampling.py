@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from data_moments._errors import DataError
-from data_moments._regression import Sample
+from data_moments.statistics._sample import Sample, explained_products
 
 _MOST_COLLAPSED_CELLS = 20_000_000
 
@@ -66,22 +66,6 @@ class _Redrawn:
         if rows <= self._used:
             return np.nan
         mean = sample.mean + total / rows * sample.outcome_unit
-        if moment.kind == "mean":
-            return mean
         if moment.controls:
-            products = products[:main, :main] - _explained(products[main:, main:], products[main:, :main], rows)
-        if moment.kind == "variance":
-            return products[0, 0] / (rows - self._used) * sample.outcome_unit**2
-        if moment.instruments:
-            products = _explained(products[2:, 2:], products[2:, :2], rows)
-        if products[1, 1] < 1e-10 * rows:
-            return np.nan
-        slope = products[0, 1] / products[1, 1] * sample.outcome_unit / sample.units[1]
-        return slope / mean if moment.relative else slope
-
-
-def _explained(own: np.ndarray, cross: np.ndarray, rows: float) -> np.ndarray:
-    """cross' own^-1 cross, ignoring directions that do not vary."""
-    values, vectors = np.linalg.eigh(own)
-    loadings = vectors[:, values > 1e-11 * rows].T @ cross
-    return loadings.T @ (loadings / values[values > 1e-11 * rows, None])
+            products = products[:main, :main] - explained_products(products[main:, main:], products[main:, :main], rows)
+        return moment.kind.in_draw(sample, rows, mean, products)

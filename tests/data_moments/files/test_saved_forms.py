@@ -7,7 +7,7 @@ import pytest
 
 from data_moments import DataError, measure, read_draws, read_matrix, read_targets
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "study"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "study"
 HOUSEHOLDS = pd.read_csv(EXAMPLE / "households.csv")
 TABLE = HOUSEHOLDS.to_csv(index=False)
 STUDY = (EXAMPLE / "study.toml").read_text()

@@ -1,17 +1,21 @@
-"""One moment on one sample: its value and its standard errors."""
+"""The rows that one moment uses, and what a kind of moment computes from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from data_moments._errors import DataError
-from data_moments._fixed_effects import FixedEffects
-from data_moments._sheet import Sheet
-from data_moments._study import Moment
+from data_moments.files._sheet import Sheet
+from data_moments.statistics._fixed_effects import FixedEffects
+
+if TYPE_CHECKING:
+    from data_moments.statistics._moment import Moment
 
 # The share of a column's variation below which what is left of it is rounding error.
-_NOTHING_LEFT = 1e-14
+NOTHING_LEFT = 1e-14
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,21 @@ class Fitted:
         return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1) * (rows - 1) / (rows - self.parameters)))
 
 
+@dataclass(frozen=True)
+class Kind:
+    """A kind of moment. `in_draw` takes a bootstrap draw's rows, mean outcome and partialled sums of products."""
+
+    fit: Callable[["Sample"], Fitted]
+    in_draw: Callable[["Sample", float, float, np.ndarray], float]
+    needs: tuple[str, ...] = ()  # the keys that a study must give, besides the outcome
+    takes_controls: bool = True
+    may_be_relative: bool = False
+
+
 class Sample:
     """The complete rows that a moment uses. Its columns are the outcome, regressor, instruments and controls."""
 
-    def __init__(self, moment: Moment, sheet: Sheet) -> None:
+    def __init__(self, moment: "Moment", sheet: Sheet) -> None:
         self.moment = moment
         eligible = moment.where[0].values(sheet) if moment.where else np.ones(len(sheet))
         columns = [formula.values(sheet) for formula in moment.numeric]
@@ -70,65 +85,24 @@ class Sample:
         except ArithmeticError as error:
             raise DataError(f"{self.moment.place}: {error}. Use fewer of them.") from None
         main, controls = within[:, : self.main], within[:, self.main :]
-        basis = _basis(controls)
+        basis = orthonormal_basis(controls)
         return main - basis @ (basis.T @ main), self.effects.rank + basis.shape[1]
 
     def fit(self) -> Fitted:
-        from statsmodels.regression.linear_model import OLS
-
         moment, rows = self.moment, len(self.rows)
-        columns, used = self.partialled
-        outcome = columns[:, 0] * self.outcome_unit
-        if rows <= used + len(moment.regressor):
+        if rows <= self.partialled[1] + len(moment.regressor):
             raise DataError(f"{moment.place}: {rows} rows are too few for its controls and fixed effects. Use fewer.")
-        if moment.kind == "mean":
-            return Fitted(self.mean, outcome / rows, 1)
-        if moment.kind == "variance":
-            squares = outcome**2
-            return Fitted(squares.sum() / (rows - used), (squares - squares.mean()) / rows, used)
-
-        regressor = predicted = self._varying(columns[:, 1:2], "regressor", moment.regressor[0].text)[:, 0]
-        if moment.instruments:
-            instruments = self._varying(columns[:, 2:], "instrument", ", ".join(f.text for f in moment.instruments))
-            predicted = OLS(regressor, instruments, hasconst=False).fit().fittedvalues
-            if predicted @ predicted < _NOTHING_LEFT * rows:
-                raise DataError(f"{moment.place}: the instrument does not move the regressor at all. Choose another.")
-        slope = float(OLS(outcome, predicted, hasconst=False).fit().params[0])
-        influence = predicted * (outcome - slope * regressor) / (predicted @ predicted) / self.units[1]
-        slope /= self.units[1]
-        if moment.relative:
-            if abs(self.mean) <= 1e-12 * self.outcome_unit:
-                raise DataError(f"{moment.place}: the mean outcome is 0, so the slope cannot be relative to it.")
-            slope /= self.mean
-            influence = (influence - slope * self.data[:, 0] * self.outcome_unit / rows) / self.mean
-        return Fitted(slope, influence, used + 1)
-
-    def _varying(self, columns: np.ndarray, role: str, text: str) -> np.ndarray:
-        if not _basis(columns).size:
-            given = (
-                ", given the controls and fixed effects" if self.moment.controls or self.moment.fixed_effects else ""
-            )
-            raise DataError(
-                f"{self.moment.place}: the {role} {text} is constant in the sample{given}. Check it, and `where`."
-            )
-        return columns
-
-    def first_stage_f(self, groups: np.ndarray | None) -> float:
-        """The robust or clustered F statistic of the instruments."""
-        from statsmodels.regression.linear_model import OLS
-
-        columns, used = self.partialled
-        instruments = _basis(columns[:, 2:])
-        clustered = groups is not None and len(np.unique(groups)) > instruments.shape[1]
-        options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}} if clustered else {"cov_type": "HC1"}
-        stage = OLS(columns[:, 1], instruments, hasconst=False).fit(**options)
-        if stage.ssr < _NOTHING_LEFT * len(columns):
-            return np.inf
-        wald = stage.params @ np.linalg.pinv(stage.cov_params()) @ stage.params
-        return float(wald / instruments.shape[1] * (stage.df_resid - used) / stage.df_resid)
+        return moment.kind.fit(self)
 
 
-def _basis(columns: np.ndarray) -> np.ndarray:
+def orthonormal_basis(columns: np.ndarray) -> np.ndarray:
     """Orthonormal columns that span what is not rounding error."""
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    return left[:, singular**2 > _NOTHING_LEFT * len(columns)]
+    return left[:, singular**2 > NOTHING_LEFT * len(columns)]
+
+
+def explained_products(own: np.ndarray, cross: np.ndarray, rows: float) -> np.ndarray:
+    """Computes cross' own^-1 cross, ignoring directions that do not vary."""
+    values, vectors = np.linalg.eigh(own)
+    loadings = vectors[:, values > 1e-11 * rows].T @ cross
+    return loadings.T @ (loadings / values[values > 1e-11 * rows, None])

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from data_moments._errors import DataError
-from data_moments._numbers import MISSING, Notation, plain_text
-from data_moments._text import UNREADABLE, tidy
+from data_moments.files._numbers import MISSING, Notation, plain_text
+from data_moments.files._text import UNREADABLE, tidy
 
 TEXT = np.dtypes.StringDType()
 _CELLS_STUDIED = 20_000

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import pydantic
 
 from data_moments._errors import DataError, suggestion
-from data_moments._text import MEGABYTE, checked_file, encoding_of
+from data_moments.files._text import MEGABYTE, checked_file, encoding_of
 
 _PATH_LINE = re.compile(r"^\s*(model|targets|covariance|weights|draws|config)\s*=\s*[\"'].*$", re.MULTILINE)
 _TRUTH_LINE = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*)(true|false)\b", re.MULTILINE | re.IGNORECASE)
@@ -20,7 +20,7 @@ class Schema(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
 
-S = TypeVar("S", bound=Schema)
+S = TypeVar("S", bound=pydantic.BaseModel)
 
 
 def read_toml(path: str | Path, schema: type[S]) -> S:
@@ -47,7 +47,7 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     return f"{path} is not valid TOML: {error}, in {line!r}. {remedy}"
 
 
-def validated(content: Any, schema: type[S], source: str) -> S:
+def validated(content: object, schema: type[S], source: str) -> S:
     try:
         return schema.model_validate(content)
     except pydantic.ValidationError as failure:

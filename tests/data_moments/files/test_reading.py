@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from data_moments import DataError, DataWarning, _reading, read_draws, read_matrix, read_targets
-from data_moments._numbers import Notation
+from data_moments import DataError, DataWarning, read_draws, read_matrix, read_targets
+from data_moments.files import _reading
+from data_moments.files._numbers import Notation
 
 CLEAN = "moment,value,se\nshare,0.47,0.02\ngröße,-1.89,0.18\n"
 KNOWN = ["share", "größe"]

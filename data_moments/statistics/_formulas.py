@@ -8,24 +8,25 @@ import ast
 import functools
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from data_moments._errors import DataError, suggestion
-from data_moments._sheet import Sheet, is_missing
-from data_moments._text import key
+from data_moments.files._sheet import Sheet, is_missing
+from data_moments.files._text import key
+
+Values = np.ndarray | np.float64  # one number a row, or one for all rows
 
 _LONGEST = 500
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
+_ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Pow: np.power,
 }
-_COMPARISONS: dict[type, Callable[..., Any]] = {
+_COMPARISONS: dict[type, np.ufunc] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
     ast.Lt: np.less,
@@ -33,7 +34,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {"log": np.log, "floor": np.floor, "abs": np.abs}
+_FUNCTIONS: dict[str, np.ufunc] = {"log": np.log, "floor": np.floor, "abs": np.abs}
 _STRING = re.compile(r"""("[^"]*"|'[^']*'|[\u201c\u201e][^\u201c\u201d]*[\u201c\u201d]|\u2018[^\u2019]*\u2019)""")
 _OPERATORS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
@@ -56,7 +57,7 @@ class Formula:
             return name
 
         try:
-            self._tree = ast.parse(_as_typed(re.sub(r"`([^`]+)`", stand_in, text)), mode="eval").body
+            self._tree = ast.parse(_without_typography(re.sub(r"`([^`]+)`", stand_in, text)), mode="eval").body
             self._compute = self._compile(self._tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError):
             raise self._refusal("cannot be read. Compare with ==, and put a name with spaces in `backticks`.") from None
@@ -73,14 +74,14 @@ class Formula:
         """A whole number for each distinct value, in their order, and -1 where it is missing. Text will do."""
         if isinstance(self._tree, ast.Name):
             try:
-                values: Any = self.values(sheet)
+                values: np.ndarray | None = self.values(sheet)
             except DataError:
                 values = None
             if values is not None and np.nanmax(np.abs(values), initial=0) < 2**53:
                 _refuse_merged_ids(sheet, self.columns[0], values)
                 return pd.factorize(values, sort=True)[0]
             position, texts = sheet.distinct(self.columns[0])
-            keys = np.array([None if _blank(text) else _label(text) for text in texts], object)
+            keys = np.array([None if _is_gap(text) else _category(text) for text in texts], object)
             return pd.factorize(keys, sort=True)[0][position]
         return pd.factorize(self.values(sheet), sort=True)[0]
 
@@ -88,7 +89,7 @@ class Formula:
         self.columns.append(self._quoted.get(node.id, node.id))
         return self.columns[-1]
 
-    def _compile(self, node: ast.expr) -> Callable[[Sheet], Any]:
+    def _compile(self, node: ast.expr) -> Callable[[Sheet], Values]:
         match node:
             case ast.Constant(value=int() | float() as number):
                 constant = np.float64(number)
@@ -109,7 +110,7 @@ class Formula:
             case ast.BoolOp(op=op, values=operands):
                 parts = [self._compile(operand) for operand in operands]
                 return lambda sheet: functools.reduce(
-                    functools.partial(_connect, decisive=isinstance(op, ast.Or)), (part(sheet) for part in parts)
+                    functools.partial(_and_or, decisive=isinstance(op, ast.Or)), (part(sheet) for part in parts)
                 )
             case ast.Compare(left=left, ops=[op], comparators=[right]):
                 return self._compare(left, op, right)
@@ -118,17 +119,17 @@ class Formula:
                 return self._compile(ast.BoolOp(ast.And(), [ast.Compare(a, [op], [b]) for a, op, b in links]))
         raise self._refusal(f"holds {ast.unparse(node)!r}, which a formula cannot. {_ALLOWED}")
 
-    def _apply(self, function: Callable[..., Any], *operands: ast.expr) -> Callable[[Sheet], Any]:
+    def _apply(self, function: np.ufunc, *operands: ast.expr) -> Callable[[Sheet], Values]:
         parts = [self._compile(operand) for operand in operands]
 
-        def compute(sheet: Sheet) -> Any:
+        def compute(sheet: Sheet) -> Values:
             inputs = [part(sheet) for part in parts]
             result = function(*inputs)
             return np.where(np.isfinite(sum(inputs)) & np.isfinite(result), result, np.nan)
 
         return compute
 
-    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Callable[[Sheet], Any]:
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Callable[[Sheet], Values]:
         match left, op, right:
             case _, ast.NotIn(), _:
                 return self._apply(np.logical_not, ast.Compare(left, [ast.In()], [right]))
@@ -143,8 +144,10 @@ class Formula:
 
     def _equals_text(self, sheet: Sheet, name: str, text: str) -> np.ndarray:
         position, texts = sheet.distinct(name)
-        sought = key(_label(text))
-        equal = np.array([1.0 if key(_label(cell)) == sought else np.nan if _blank(cell) else 0.0 for cell in texts])
+        sought = key(_category(text))
+        equal = np.array(
+            [1.0 if key(_category(cell)) == sought else np.nan if _is_gap(cell) else 0.0 for cell in texts]
+        )
         # A comparison that can never hold is a slip, and would silently change the sample.
         if not (equal == 1).any() and text not in sheet.labels.get(name, {}).values():
             hint = suggestion(text, filter(None, texts)).replace("Valid names", "It holds")
@@ -152,7 +155,7 @@ class Formula:
         return equal[position]
 
 
-def _as_typed(formula: str) -> str:
+def _without_typography(formula: str) -> str:
     """Without the quotation marks, signs and spaces that a word processor puts in. Text in quotes is kept."""
     parts = _STRING.split(formula)
     parts[::2] = [re.sub(r"\s", " ", part).translate(_OPERATORS) for part in parts[::2]]
@@ -160,7 +163,7 @@ def _as_typed(formula: str) -> str:
     return "".join(parts).strip()
 
 
-def _label(cell: str) -> str:
+def _category(cell: str) -> str:
     """A category, regardless of letter case, spacing, the style of apostrophe and closing punctuation."""
     text = " ".join(cell.casefold().replace("\u2019", "'").split())
     return text.rstrip(".,; ") or text
@@ -182,12 +185,12 @@ def _refuse_merged_ids(sheet: Sheet, name: str, values: np.ndarray) -> None:
             )
 
 
-def _blank(cell: str) -> bool:
+def _is_gap(cell: str) -> bool:
     """Among words, "none" is an answer and not a gap."""
     return is_missing(cell) and cell.casefold() != "none"
 
 
-def _connect(first: Any, second: Any, decisive: bool) -> Any:
+def _and_or(first: Values, second: Values, decisive: bool) -> Values:
     """`or` if `decisive` is true, and otherwise `and`."""
     settles = [~np.isnan(side) & ((side != 0) == decisive) for side in (first, second)]
     return np.where(settles[0] | settles[1], decisive, np.where(np.isnan(first + second), np.nan, not decisive))
