@@ -5,9 +5,11 @@ import difflib
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from model._errors import ModelInputError
+
+T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Domain:
     ends: str = "()"
     whole: bool = False
 
-    def checked(self, name: str, value: Any) -> float:
+    def checked(self, name: str, value: object) -> float:
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             number = float(value)
             above = number >= self.low if self.ends[0] == "[" else number > self.low
@@ -31,15 +33,15 @@ class Domain:
         raise ModelInputError(f"{name} = {value!r} is outside its domain. Give {kind} in {interval}.")
 
 
-def number(default: float | None, low: float, high: float = math.inf, ends: str = "()") -> Any:
+def number(default: T, low: float, high: float = math.inf, ends: str = "()") -> T:
     return dataclasses.field(default=default, metadata={"domain": Domain(low, high, ends)})
 
 
-def count(default: int | None, low: int, high: int) -> Any:
+def count(default: T, low: int, high: int) -> T:
     return dataclasses.field(default=default, metadata={"domain": Domain(low, high, "[]", whole=True)})
 
 
-def choice(*allowed: Any) -> Any:
+def choice(*allowed: T) -> T:
     """One of a few values; the first is the default."""
     return dataclasses.field(default=allowed[0], metadata={"allowed": allowed})
 
@@ -74,7 +76,7 @@ class CheckedParameters:
         return dataclasses.asdict(self)
 
     @classmethod
-    def _real_names(cls) -> list[str]:
+    def real_names(cls) -> list[str]:
         """The names that can be estimated, as opposed to counts and switches."""
         domains = {field.name: field.metadata.get("domain") for field in dataclasses.fields(cls)}
         return [name for name, domain in domains.items() if domain and not domain.whole]

@@ -1,14 +1,24 @@
 """Kim's economy of schooling and migration across 47 US states."""
 
+# ruff: noqa: F401 (the names that are not in __all__ are for `results`, and are not public)
+
 import numpy as np
 
 from model.education import _calibration
 from model.education._accounts import human_capital_share, skill_flows
-from model.education._counterfactuals import compare, with_grants, without_migration
-from model.education._equilibrium import Equilibrium
-from model.education._equilibrium import solve_equilibrium as _solve_equilibrium
+from model.education._calibration import NORMALISATIONS
+from model.education._counterfactuals import (
+    H_PER_DOLLAR,
+    Change,
+    built_in_grants,
+    compare,
+    with_grants,
+    without_migration,
+)
+from model.education._equilibrium import MOMENT_NAMES, Equilibrium, solve_equilibrium
+from model.education._gravity import YEARS_A_PERIOD, discounted_utility, fit_gravity, flow_utility, period_flows
 from model.education._parameters import Parameters
-from model.education._states import States
+from model.education._states import States, costs_by_degree, kim_table
 
 __all__ = [
     "Equilibrium",
@@ -38,4 +48,4 @@ def calibrate(
 
 def solve(states: States, parameters: Parameters | None = None) -> Equilibrium:
     """The stationary equilibrium at given fundamentals."""
-    return _solve_equilibrium(parameters or Parameters(), states)
+    return solve_equilibrium(parameters or Parameters(), states)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from model.education._states import kim_table
 # Kim's estimate of the rise in h for each dollar a pupil.
 H_PER_DOLLAR = 0.0381 / 1000
 _PROHIBITIVE_COST = 3000
+
+
+class Change(TypedDict):
+    output: float
+    output_fixed_weights: float
+    output_per_head: dict[str, float]
+    population: dict[str, float]
 
 
 def built_in_grants() -> dict[str, dict[str, float]]:
@@ -47,7 +54,7 @@ def with_grants(baseline: Equilibrium, grants: Mapping[str, float]) -> Equilibri
     return solve_equilibrium(baseline.parameters, replace(states, h=h), baseline)
 
 
-def compare(baseline: Equilibrium, changed: Equilibrium) -> dict[str, Any]:
+def compare(baseline: Equilibrium, changed: Equilibrium) -> Change:
     """Relative changes in total output, in output at the baseline's populations, and by state."""
     before, after = (economy._output / economy._people for economy in (baseline, changed))
     codes = baseline.states.codes

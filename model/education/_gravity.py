@@ -7,8 +7,11 @@ import numpy as np
 
 from model._errors import ModelInputError, NotConvergedError
 from model._fixed_point import Anderson
+from model.education._families import utility
+from model.education._parameters import Parameters
 
 YEARS_A_PERIOD = 5
+_DOLLARS_A_UNIT = 42119  # Kim's unit of money, in dollars of 2015
 _TOLERANCE, _MOST_SWEEPS = 1e-12, 5000
 
 
@@ -61,6 +64,11 @@ def fit_gravity(flows: np.ndarray) -> Gravity:
     cost = half_stay[:, None] + half_stay - np.log(openness)
     np.fill_diagonal(cost, 0.0)
     return Gravity(origin + destination[:, :1], destination - destination[:, :1], cost)
+
+
+def discounted_utility(dollars: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """beta * u(income), of which `flow_utility` is 1 / nu times."""
+    return parameters.beta * utility(dollars / _DOLLARS_A_UNIT, parameters.rho)
 
 
 def flow_utility(gravity: Gravity, flows: np.ndarray, beta: float) -> np.ndarray:

@@ -1,12 +1,14 @@
 """The rural-urban economy of Lagakos, Mobarak and Waugh, and its field experiment."""
 
+# ruff: noqa: F401 (the names that are not in __all__ are for `results`, and are not public)
+
 from typing import TYPE_CHECKING
 
-from model.migration._moments import solve_for_moments as _solve_for_moments
-from model.migration._panel import check_panel_size as _check_panel_size
-from model.migration._panel import simulate_panel as _simulate_panel
+from model.migration._experiment import seasonal_chance_by_assets
+from model.migration._moments import MOMENT_NAMES, share_at_asset_ceiling, solve_for_moments
+from model.migration._panel import check_panel_size, simulate_panel
 from model.migration._parameters import Parameters
-from model.migration._solution import solve as _solve
+from model.migration._solution import Solution, solve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,10 +18,10 @@ __all__ = ["Parameters", "moments", "simulate"]
 
 def moments(parameters: Parameters | None = None) -> dict[str, float]:
     """The eleven exact moments, by default at the published estimates. The variances exclude measurement error."""
-    return _solve_for_moments(parameters or Parameters())[1]
+    return solve_for_moments(parameters or Parameters())[1]
 
 
 def simulate(parameters: Parameters | None = None, *, households: int, seed: int = 0) -> "pd.DataFrame":
     """A control and treatment panel, with one row for each household and period."""
-    _check_panel_size(households, seed)
-    return _simulate_panel(_solve(parameters or Parameters()), households, seed)
+    check_panel_size(households, seed)
+    return simulate_panel(solve(parameters or Parameters()), households, seed)

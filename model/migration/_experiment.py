@@ -43,6 +43,12 @@ def seasonal_chance(plans: Plans) -> np.ndarray:
     return plans.prob[..., _SEASONAL_OPTIONS, :]
 
 
+def seasonal_chance_by_assets(solution: Solution) -> np.ndarray:
+    """The good season's chance of a seasonal move, [shock, R0 or R1, asset], averaged over the village's types."""
+    by_type = solution.mass[:, GOOD, :, FARM].sum(axis=(1, 2, 3))
+    return np.average(seasonal_chance(solution.plans[:, GOOD]), axis=0, weights=by_type)
+
+
 class _Arm:
     """One arm's outcomes. M1 and M3 are seasonal moves in periods 1 and 3; c1 and c2 are consumption."""
 

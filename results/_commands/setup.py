@@ -100,7 +100,7 @@ class Setup:
                 checked_entry(name, entry)
             return self
         for name in self.free:
-            if name not in self.spec.defaults._real_names():
+            if name not in self.spec.defaults.real_names():
                 raise smm.InputError(f"{name} is a setting, and cannot be estimated. Give it a bare value.")
         economy = self.spec.defaults.replace(self.values)
         for name in self.free:
@@ -116,7 +116,7 @@ class Setup:
 
     def split(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The numbers that the model's function takes, and the settings with which it is made."""
-        real = self.spec.defaults._real_names() if self.spec else list(self.parameters)
+        real = self.spec.defaults.real_names() if self.spec else list(self.parameters)
         numbers = {name: entry for name, entry in self.parameters.items() if name in real}
         return numbers, {name: entry for name, entry in self.parameters.items() if name not in real}
 
@@ -206,7 +206,7 @@ def default_parameters(name: str) -> dict[str, Any]:
     free = {
         key: {"start": getattr(spec.defaults, key), "lower": lo, "upper": hi} for key, (lo, hi) in spec.bounds.items()
     }
-    others = {key: getattr(spec.defaults, key) for key in spec.defaults._real_names() if key not in free}
+    others = {key: getattr(spec.defaults, key) for key in spec.defaults.real_names() if key not in free}
     return free | {key: value for key, value in others.items() if value is not None}
 
 

@@ -5,22 +5,24 @@ Kernels write only to the arguments that their docstrings name.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import TypeVar, cast
 
 import numba
 
 # fastmath lets sums vectorise. The kernels use large finite numbers where infinity would be natural.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_compile = partial(numba.njit, nogil=True, fastmath=True, error_model="numpy")
+F = TypeVar("F", bound=Callable[..., object])
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: F) -> F:
     """Compile on first use, and keep the result on disk if any folder is writable."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return cast(F, _compile(function, cache=True))
     except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        return cast(F, _compile(function))
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: F) -> F:
     """A scalar helper that becomes part of its caller's loop."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return cast(F, _compile(function, forceinline=True))

@@ -14,6 +14,7 @@ from model.migration._parameters import Parameters
 from model.migration._plans import Plans, YearSolver, backward
 from model.migration._primitives import Economy
 from model.migration._solution import Solution, solve
+from model.migration.policy._results import Accounts, Aggregates, MarketAccounts
 
 _VALUE_TOLERANCE = 1e-12
 _NEGLIGIBLE_CHANCE = 1e-14
@@ -98,7 +99,7 @@ class Allocation:
         mass = self.mass[:, GOOD] * among
         return float(np.vdot(mass[:, :, FARM], seasonal_chance(self.plans[:, GOOD])) / mass[:, :, VILLAGERS].sum())
 
-    def aggregates(self) -> dict[str, float]:
+    def aggregates(self) -> Aggregates:
         found = population_moments(self.mass, self.income)
         return {
             "rural_share": float(found["rural_share"]),
@@ -106,21 +107,20 @@ class Allocation:
             "wage_gap": float(found["wage_gap"]),
         }
 
-    def accounts(self) -> dict[str, list[float]]:
+    def accounts(self) -> Accounts:
         """The national accounts, each as [good season, lean season]."""
-        items = {
-            "output": self.output,
-            "rents": self.rents,
-            "rural_labour": self.rural_labour,
-            "consumption": self.by_season(self.plans.consumption),
-            "moving_costs": self.moving_costs,
+        return {
+            "output": self.output.tolist(),
+            "rents": self.rents.tolist(),
+            "rural_labour": self.rural_labour.tolist(),
+            "consumption": self.by_season(self.plans.consumption).tolist(),
+            "moving_costs": self.moving_costs.tolist(),
         }
-        return {name: values.tolist() for name, values in items.items()}
 
-    def market_accounts(self) -> dict[str, list[float]]:
+    def market_accounts(self) -> MarketAccounts:
         assets = self.economy.assets
         held, saved = self.mass.sum(axis=(0, 2, 3)) @ assets, self.by_season(self.plans.savings(assets))
-        return self.accounts() | {"assets": held.tolist(), "savings": saved.tolist()}
+        return {**self.accounts(), "assets": held.tolist(), "savings": saved.tolist()}
 
     def social_welfare(self, value: np.ndarray, pareto: np.ndarray | None = None) -> float:
         by_type = (self.mass * value).sum(axis=(1, 2, 3, 4)) / 2

@@ -4,13 +4,15 @@ The idea is Bhandari, Evans, Golosov and Sargent's (2021). This version is exact
 """
 
 import itertools
+from typing import get_args
 
 import numpy as np
 
 from model.migration._options import PLACE
 from model.migration.policy._allocation import Allocation, taste_gain, utility
+from model.migration.policy._results import Part
 
-PARTS = ("efficiency", "redistribution", "insurance", "location")
+PARTS = get_args(Part)
 
 
 def factors(allocation: Allocation) -> tuple[np.ndarray, np.ndarray]:
@@ -32,7 +34,7 @@ def welfare_from_factors(allocation: Allocation, weights: np.ndarray, four: np.n
     return float((allocation.economy.type_mass * weights) @ flow.sum(axis=1) / (2 * (1 - p.beta)))
 
 
-def decompose(market: Allocation, planned: Allocation, weights: np.ndarray) -> dict[str, float]:
+def decompose(market: Allocation, planned: Allocation, weights: np.ndarray) -> dict[Part, float]:
     """Each factor's share of the change, averaged over the orders in which they could be switched."""
     (old, old_taste), (new, new_taste) = factors(market), factors(planned)
     orders = list(itertools.permutations(range(len(PARTS))))

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from model.migration._household import Budget
 from model.migration._options import GOOD, N_FARM_OPTIONS, N_OPTIONS, PLACE, SEASONAL, URBAN, VILLAGERS
 from model.migration._solution import Solution, solve_with_budget
 from model.migration.policy._allocation import Allocation, clearing_wages, farm_income, gain
+from model.migration.policy._results import Group, Stage
 
 PAID_IN = {"subsidy": SEASONAL, "cash": np.arange(N_OPTIONS) < N_FARM_OPTIONS}
 
@@ -29,13 +29,13 @@ class PermanentTransfer:
     def _balancing_tax(self, allocation: Allocation) -> float:
         return float(allocation.by_season(self.grant).sum() / allocation.earnings.sum())
 
-    def with_choices_fixed(self, taxed: bool) -> dict[str, Any]:
+    def with_choices_fixed(self, taxed: bool) -> Stage:
         tax, plans = self._balancing_tax(self.baseline) if taxed else 0.0, self.market.plans
         change = self.grant - tax * self.economy.income[:, :, :, PLACE, None]
         allocation = replace(self.baseline, plans=replace(plans, consumption=plans.consumption + change))
         return self._summary(allocation, allocation.value(), np.ones(2), tax)
 
-    def in_equilibrium(self) -> dict[str, Any]:
+    def in_equilibrium(self) -> Stage:
         economy, labour = self.economy, self.baseline.rural_labour
         prices, solution = np.array([1.0, 1.0, 0.0]), None
         best: tuple[float, np.ndarray, Allocation, np.ndarray] | None = None
@@ -64,9 +64,9 @@ class PermanentTransfer:
                 f"No general equilibrium was found: wages and the budget are off by {residual:.1e} at best, and "
                 f"{_ACCEPTED:g} is the most accepted. Savings may jump across the means test; try more asset points."
             )
-        return self._summary(allocation, value, prices[:2], float(prices[2])) | {"residual": residual}
+        return {**self._summary(allocation, value, prices[:2], float(prices[2])), "residual": residual}
 
-    def _summary(self, allocation: Allocation, value: np.ndarray, wages: np.ndarray, tax: float) -> dict[str, Any]:
+    def _summary(self, allocation: Allocation, value: np.ndarray, wages: np.ndarray, tax: float) -> Stage:
         p, old = self.economy.parameters, self.market.value
         lived = (allocation.mass > 0) | (self.baseline.mass > 0)
         gains = np.zeros_like(value)
@@ -83,12 +83,12 @@ class PermanentTransfer:
             "welfare": self._mean_gains(gains, allocation.mass),
             "welfare_baseline_weights": self._mean_gains(gains, self.baseline.mass),
             "welfare_veil": float(gain(p, allocation.social_welfare(value), self.baseline.social_welfare(old))),
-            "accounts": allocation.market_accounts() | {"taxes": (tax * allocation.earnings).tolist()},
+            "accounts": {**allocation.market_accounts(), "taxes": (tax * allocation.earnings).tolist()},
         }
 
-    def _mean_gains(self, gains: np.ndarray, mass: np.ndarray) -> dict[str, float]:
-        groups: dict[str, Any] = {
-            "all": ...,
+    def _mean_gains(self, gains: np.ndarray, mass: np.ndarray) -> dict[Group, float]:
+        groups: dict[Group, tuple[slice | int | np.ndarray, ...]] = {
+            "all": (),
             "rural": np.s_[:, :, :, VILLAGERS],
             "urban": np.s_[:, :, :, URBAN],
             "eligible": np.s_[:, GOOD, :, VILLAGERS, self.poor],

@@ -1,7 +1,6 @@
 """The planner: full insurance at the market's choices, and the efficient allocation."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from model.migration._published import planner_wages
 from model.migration._solution import Solution
 from model.migration.policy._allocation import Allocation, clearing_wages, farm_income, gain
 from model.migration.policy._decomposition import decompose
+from model.migration.policy._results import Outcome, Outcomes
 
 _TOLERANCE, _DAMPING, _MOST_STEPS = 1e-9, 0.3, 300
 # The planner holds no assets, but the operators interpolate between two points. Everyone stays on the first.
@@ -69,7 +69,9 @@ class Planner:
         wages = clearing_wages(economy, allocation.rural_labour, self.baseline.rural_labour)
         return replace(allocation, income=farm_income(economy, wages))
 
-    def _best_choices(self, wages: np.ndarray, level: np.ndarray, previous: Any) -> tuple[np.ndarray, Plans]:
+    def _best_choices(
+        self, wages: np.ndarray, level: np.ndarray, previous: np.ndarray | None
+    ) -> tuple[np.ndarray, Plans]:
         """Social values and choices, when each place's output and consumption are priced at marginal utility."""
         economy, p = self.economy, self.economy.parameters
         valued = farm_income(economy, planner_wages(p, wages, self.baseline.rural_labour))
@@ -106,16 +108,16 @@ class Planner:
             f"The planner's wages and consumption did not converge (last change {np.abs(change).max():.1e})."
         )
 
-    def outcomes(self, without_taste_shocks: np.ndarray) -> dict[str, Any]:
+    def outcomes(self, without_taste_shocks: np.ndarray) -> Outcomes:
         """`without_taste_shocks` is the market's value evaluated without them."""
         p = self.economy.parameters
         before = self.baseline.social_welfare(self.market.value, self.weights)
         plain = self.baseline.social_welfare(without_taste_shocks, self.weights)
-        found: dict[str, Any] = {}
-        for name, planned in (("full_insurance", self.share_out(self.baseline)), ("efficient", self.efficient())):
+
+        def outcome(planned: Planned) -> Outcome:
             allocation = planned.allocation
             after = allocation.social_welfare(allocation.value(), self.weights)
-            found[name] = {
+            return {
                 "welfare_gain": float(gain(p, after, before)),
                 "welfare_gain_strict": float(gain(p, after - before + plain, plain)),
                 "social_welfare": after,
@@ -125,7 +127,10 @@ class Planner:
                 "decomposition": decompose(self.baseline, allocation, self.weights),
                 "seasonal_migration_by_type": seasonal_by_type(allocation),
             }
-        return found | {"market_social_welfare": before, "weights": self.weights.tolist()}
+
+        insured, efficient = map(outcome, (self.share_out(self.baseline), self.efficient()))
+        weights = self.weights.tolist()
+        return {"full_insurance": insured, "efficient": efficient, "market_social_welfare": before, "weights": weights}
 
 
 def seasonal_by_type(allocation: Allocation) -> list[list[float]]:

@@ -1,7 +1,6 @@
 """One-time surprise transfers to poor farm workers, at fixed prices."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,6 +11,7 @@ from model.migration._options import CHOICE, FARM, GOOD, N_FARM_OPTIONS, SEASONA
 from model.migration._plans import Plans
 from model.migration._solution import Solution
 from model.migration.policy._allocation import Allocation, gain, utility, value_without_taste_shocks
+from model.migration.policy._results import Offer, OfferName
 
 _STAY = CHOICE == "stay"
 
@@ -26,7 +26,7 @@ class Offers:
         self.baseline = market.value[self._states]
         self._without_taste_shocks = value_without_taste_shocks(self.parameters)[self._states]
 
-    def conditional(self) -> dict[str, Any]:
+    def conditional(self) -> Offer:
         fare = self.parameters.m_seasonal
         return self._summary(fare, *surprise_offer(self.market, fare * SEASONAL))
 
@@ -51,7 +51,7 @@ class Offers:
                 return brentq(overspend, cost / 2, cost * 2**doublings, xtol=1e-13)
         raise InfeasibleError("Nobody stays in the village for any payment, so workfare cannot match the cost.")
 
-    def all(self) -> dict[str, dict[str, Any]]:
+    def all(self) -> dict[OfferName, Offer]:
         fare, conditional = self.parameters.m_seasonal, self.conditional()
         cost = fare * conditional["migration"]
         wage = self.workfare_wage(cost)
@@ -62,7 +62,7 @@ class Offers:
             "workfare": self._summary(wage, *surprise_offer(self.market, wage * _STAY)),
         }
 
-    def _summary(self, amount: float, value: np.ndarray, plans: Plans) -> dict[str, Any]:
+    def _summary(self, amount: float, value: np.ndarray, plans: Plans) -> Offer:
         market, p, sample = self.market, self.parameters, self.sample
         # Values are only compared where somebody is offered the transfer.
         offered = sample > 0
