@@ -12,7 +12,7 @@ from benchmarks.measuring import Bench, baseline_seconds, seconds
 from model import education, migration
 from model.migration import policy
 from results._commands.configuration import Overrides, load_setup
-from results._published import published
+from results._migration.published import figures
 from results._robustness.solving import solve_variant
 from results._robustness.variants import apply, built_in_variants
 
@@ -72,7 +72,7 @@ def robustness_tables(bench: Bench) -> None:
     bench.record("All tables, s", elapsed, most=600)
     bench.record("The same, in solves of the baseline", elapsed / baseline_seconds())
     ours = json.loads((bench.folder / "robustness/result.json").read_text())["results"]
-    baseline, paper = load_setup(None, Overrides()), published("migration")["variants"]
+    baseline, paper = load_setup(None, Overrides()), figures()["variants"]
     for name, variant in built_in_variants().variants.items():
         if variant.reestimate:
             setup, values = apply(variant, baseline, baseline.values)

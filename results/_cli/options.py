@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -25,21 +25,21 @@ Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothi
 Debug = Annotated[bool, Option("--debug", help="Show the traceback of an error.")]
 
 
-def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
+def parse_settings(pairs: list[str]) -> dict[str, float | str]:
     from smm import InputError
 
-    settings: dict[str, Any] = {}
-    for pair in pairs or []:
+    settings: dict[str, float | str] = {}
+    for pair in pairs:
         name, equals, text = (part.strip() for part in pair.rpartition("="))
         if not (name and equals and text):
             raise InputError(f"{pair!r} is not of the form NAME=VALUE. Write it as in R=0.9.")
         if name in settings:
             raise InputError(f"{name} is set twice. Keep one.")
-        settings[name] = _value(text)
+        settings[name] = _setting_value(text)
     return settings
 
 
-def _value(text: str) -> Any:
+def _setting_value(text: str) -> float | str:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     for kind in (int, float):

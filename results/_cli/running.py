@@ -1,21 +1,33 @@
-"""Printing a command's result, and turning its errors into one message and an exit status."""
+"""Running a command: passing its options on, printing its result, and explaining its errors."""
 
 import contextlib
 import errno
+import inspect
 import json
 import os
 import shutil
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
+import results
+from results._built_in import DEFAULT
+from results._cli.options import Debug, Json, parse_settings
+
+if TYPE_CHECKING:
+    from results import Report
+
+Declaration = Callable[..., None]
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _INPUT_ERRORS = {"smm": "InputError", "data_moments": "DataError", "model": "ModelInputError"}
 _BAD_PATHS = (errno.EACCES, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENOENT, errno.EROFS, errno.ENAMETOOLONG)
 
 
-def run_app(app: Callable[[], Any]) -> None:
+def run_app(app: typer.Typer) -> None:
     # A cluster's manager ends a job with SIGTERM; treat it as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
@@ -23,14 +35,36 @@ def run_app(app: Callable[[], Any]) -> None:
     app()
 
 
-def execute(command: Callable[..., Any], as_json: bool, debug: bool) -> None:
-    """Run `command`, which takes this project's package `results` and the default folder, and gives a Report."""
+def command(
+    app: typer.Typer, name: str | None = None, run: Callable[..., "Report"] | None = None
+) -> Callable[[Declaration], None]:
+    """Add a command, declared by a function that has only options and a docstring. It gains --json and --debug.
+
+    The options that are given go by name to `run`, or else to the function of `results` with the declaration's name.
+    """
+
+    def add(declaration: Declaration) -> None:
+        def call(*, as_json: Json = False, debug: Debug = False, **options: object) -> None:
+            _execute(run or declaration.__name__, options, as_json, debug)
+
+        own, shared = (list(inspect.signature(each).parameters.values()) for each in (declaration, call))
+        vars(call)["__signature__"] = inspect.Signature(own + shared[:-1])
+        app.command(name or declaration.__name__, help=str(declaration.__doc__).format(default=DEFAULT))(call)
+
+    return add
+
+
+def _execute(run: str | Callable[..., "Report"], options: dict[str, object], as_json: bool, debug: bool) -> None:
     try:
         with _output_to_stderr():
-            import results
             from results._commands.folders import AUTOMATIC
 
-            report = command(results, AUTOMATIC)
+            given = {name: value for name, value in options.items() if value is not None}
+            if "out" in options:
+                given.setdefault("out", AUTOMATIC)
+            if isinstance(pairs := given.get("settings"), list):
+                given["settings"] = parse_settings(pairs)
+            report = (getattr(results, run) if isinstance(run, str) else run)(**given)
     except KeyboardInterrupt:
         _stop("Interrupted. Finished work is kept, and the same command goes on from there.", INTERRUPTED)
     except Exception as error:
@@ -76,18 +110,17 @@ def _stop(message: str, status: int) -> NoReturn:
     raise SystemExit(status)
 
 
-def _show(report: Any, as_json: bool) -> None:
-    from results._output.report import as_text
+def _show(report: "Report", as_json: bool) -> None:
+    from results._output.report import as_text, warnings_as_text
     from results._output.table import printable
-    from results._output.terminal import paragraph
 
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 60), 130)
     print(
         json.dumps(report.to_dict(), indent=1, allow_nan=False) if as_json else f"\n{as_text(report, width)}",
         flush=True,
     )
-    for warning in report.warnings:
-        print("\n" + paragraph(f"Warning ({warning['code']}): {warning['message']}", width), file=sys.stderr)
+    for warning in warnings_as_text(report, width):
+        print(f"\n{warning}", file=sys.stderr)
     if report.folder:
         print(
             printable(f"Report: {report.folder / 'report.html'}").join("\n\n"),

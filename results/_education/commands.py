@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 
 from model import InfeasibleError, NotConvergedError, education
-from model.education._calibration import NORMALISATIONS
-from model.education._counterfactuals import built_in_grants
-from results._commands.folders import Folder, collected_notices, job
+from results._commands.folders import Folder, job
+from results._commands.notices import collected_notices
 from results._commands.setup import estimates_from
 from results._education import files, sections
+from results._education.warnings import NOT_IDENTIFIED
 from results._output.report import Report, Section
-from smm.running._journal import digest
+from smm.fit import Notice
+from smm.running import digest
 
-_NOT_IDENTIFIED = (
-    "A state's h and TFP are not separately identified: it has four unknowns and three targets, and every "
-    "normalisation fits them exactly. Compare the three before relying on either."
-)
+Settings = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -27,16 +25,14 @@ class _Calibrated:
     economy: education.Equilibrium
     normalisation: str
     costs: np.ndarray | None
-    notices: list[dict[str, str]]
+    notices: list[Notice]
 
     @classmethod
-    def of(
-        cls, settings: Any, from_run: str | Path | None, normalisation: str, costs: str | Path | None
-    ) -> "_Calibrated":
+    def of(cls, settings: Settings, from_run: Folder, normalisation: str, costs: str | Path | None) -> "_Calibrated":
         parameters = education.Parameters().replace(estimates_from(from_run, "education") | dict(settings or {}))
         with collected_notices() as notices:
-            table = None if costs is None else files.read_costs(costs)
-        notices.append({"code": "not_identified", "message": _NOT_IDENTIFIED})
+            table = None if costs is None else files.read_costs(costs, notices)
+        notices.append(NOT_IDENTIFIED())
         return cls(education.calibrate(parameters, normalisation, costs=table), normalisation, table, notices)
 
     @property
@@ -46,8 +42,8 @@ class _Calibrated:
 
     def under_each_normalisation(self) -> dict[str, dict[str, float] | None]:
         """Headline figures; None under a normalisation that has no solution."""
-        found: dict[str, Any] = {}
-        for name in NORMALISATIONS:
+        found: dict[str, dict[str, float] | None] = {}
+        for name in education.NORMALISATIONS:
             try:
                 own = name == self.normalisation
                 found[name] = _headline(
@@ -57,7 +53,15 @@ class _Calibrated:
                 found[name] = None
         return found
 
-    def report(self, name: str, title: str, document: Any, parts: list[Section], out: Folder, **options: Any) -> Report:
+    def report(
+        self,
+        name: str,
+        title: str,
+        document: Mapping[str, object],
+        parts: list[Section],
+        out: Folder,
+        **options: object,
+    ) -> Report:
         economy = {"economy": self.economy.parameters.as_dict(), "normalisation": self.normalisation}
         with job(f"education {name}", economy | {"costs": digest(self.costs), **options}, out) as work:
             return work.finish(Report(title, document, parts, self.notices))
@@ -74,7 +78,7 @@ def _headline(economy: education.Equilibrium) -> dict[str, float]:
 
 
 def education_calibrate(
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     *,
     normalisation: str = "tfp",
     costs: str | Path | None = None,
@@ -92,13 +96,12 @@ def education_calibrate(
         "states": economy.table().to_dict("index"),
         "normalisations": others,
     }
-    return found.report(
-        "calibrate", "Calibration of the states", document, sections.calibration(document, found.comparable), out
-    )
+    parts = sections.calibration(economy, normalisation, others, found.comparable)
+    return found.report("calibrate", "Calibration of the states", document, parts, out)
 
 
 def education_accounts(
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     *,
     normalisation: str = "tfp",
     costs: str | Path | None = None,
@@ -107,20 +110,15 @@ def education_accounts(
 ) -> Report:
     """`smm education accounts`: flows of skill, and development accounting."""
     found = _Calibrated.of(settings, from_run, normalisation, costs)
-    document = {
-        "human_capital_share": education.human_capital_share(found.economy),
-        "normalisations": {
-            name: each and each["human_capital_share"] for name, each in found.under_each_normalisation().items()
-        },
-        "states": education.skill_flows(found.economy).to_dict("index"),
-    }
-    return found.report(
-        "accounts", "Skill accounts of the states", document, sections.accounts(document, found.comparable), out
-    )
+    others, states = found.under_each_normalisation(), education.skill_flows(found.economy).to_dict("index")
+    shares = {name: each["human_capital_share"] if each else None for name, each in others.items()}
+    document = {"human_capital_share": shares[normalisation], "normalisations": shares, "states": states}
+    parts = sections.accounts(shares, states, found.comparable)
+    return found.report("accounts", "Skill accounts of the states", document, parts, out)
 
 
 def education_counterfactuals(
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     *,
     grants: str | Path | Mapping[str, float] | None = None,
     normalisation: str = "tfp",
@@ -129,18 +127,24 @@ def education_counterfactuals(
     out: Folder = None,
 ) -> Report:
     """`smm education counterfactuals`. `grants` adds a scheme of your own: a file, or {state: rise in h}."""
-    schemes = built_in_grants()
+    schemes = education.built_in_grants()
     with collected_notices() as notices:
         if grants is not None:
             schemes["own_grants"] = dict(grants) if isinstance(grants, Mapping) else files.read_grants(grants)
     found = _Calibrated.of(settings, from_run, normalisation, costs)
     found.notices.extend(notices)
     baseline = found.economy
-    document = {"no_migration": education.compare(baseline, education.without_migration(baseline))}
-    for name, scheme in schemes.items():
-        document[name] = education.compare(baseline, education.with_grants(baseline, scheme)) | {"grants": scheme}
-    for each in document.values():
-        changes = [each["output_per_head"][code] for code in each.get("grants") or each["output_per_head"]]
-        each |= {"lowest": min(changes), "highest": max(changes)}
+    document = {"no_migration": _counterfactual(baseline, None)}
+    document |= {name: _counterfactual(baseline, scheme) for name, scheme in schemes.items()}
     parts = sections.counterfactuals(document, found.comparable)
     return found.report("counterfactuals", "Counterfactuals", document, parts, out, grants=schemes.get("own_grants"))
+
+
+def _counterfactual(baseline: education.Equilibrium, grants: dict[str, float] | None) -> sections.Counterfactual:
+    """The effect of the grants or, if there are none, of ending migration."""
+    changed = education.without_migration(baseline) if grants is None else education.with_grants(baseline, grants)
+    change = education.compare(baseline, changed)
+    affected = [change["output_per_head"][code] for code in grants or change["output_per_head"]]
+    if grants is None:
+        return {**change, "lowest": min(affected), "highest": max(affected)}
+    return {**change, "grants": grants, "lowest": min(affected), "highest": max(affected)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,36 @@ import smm
 from data_moments.files import Sheet
 from data_moments.statistics import Moment, MomentEntry, Sample
 from model import education
-from model.education._families import utility
-from model.education._gravity import YEARS_A_PERIOD, fit_gravity, flow_utility, period_flows
-from model.education._states import costs_by_degree
-from results._commands.folders import Folder, collected_notices, job
+from model.education import YEARS_A_PERIOD, costs_by_degree, discounted_utility, fit_gravity, flow_utility, period_flows
+from results._commands.folders import Folder, job
+from results._commands.notices import collected_notices
 from results._education import files, maps
+from results._education.published import figures
 from results._output.delimited import to_csv
 from results._output.report import Report, Section
-from results._output.table import Column, Table
-from results._published import published
-from smm.running._journal import digest
+from results._output.table import Column, Row, Table
+from smm.running import digest
 
-_DOLLARS_A_UNIT = 42119  # Kim's unit of money, in dollars of 2015
 _SPECIFICATIONS = {
     "ols": ("OLS, year effects", False, ["year"]),
     "iv": ("IV, year effects", True, ["year"]),
     "ols_state_effects": ("OLS, year and state effects", False, ["year", "state"]),
     "iv_state_effects": ("IV, year and state effects", True, ["year", "state"]),
 }
+
+
+class Elasticity(TypedDict):
+    estimate: float
+    se: float
+    n: int
+
+
+class Costs(TypedDict):
+    mean: float
+    sd: float
+    share_moving: float
+    elasticity: dict[str, Elasticity]
+    costs: dict[str, dict[str, float]]
 
 
 def education_costs(
@@ -41,7 +53,7 @@ def education_costs(
     """`smm education costs`. With `income`, the elasticity 1 / nu is estimated too. `out` gets moving_costs.csv."""
     parameters = education.Parameters().replace(settings)
     with collected_notices() as notices:
-        places, years, yearly = files.read_flows(flows)
+        places, years, yearly = files.read_flows(flows, notices)
         windows = period_flows(yearly)
         gravity = fit_gravity(windows)
         elasticities = {}
@@ -51,46 +63,34 @@ def education_costs(
             kappa = flow_utility(gravity, windows, parameters.beta)
             first = years[YEARS_A_PERIOD - 1]
             wages = files.read_real_wages(income, np.arange(first - YEARS_A_PERIOD, first + len(kappa)), places)
-            elasticities = estimate_elasticities(
-                kappa, parameters.beta * utility(wages / _DOLLARS_A_UNIT, parameters.rho)
-            )
+            elasticities = estimate_elasticities(kappa, discounted_utility(wages, parameters))
 
     moves = ~np.eye(len(places), dtype=bool)
     by_degree = costs_by_degree(gravity.cost)
     matrices = {"pooled": gravity.cost, "noncollege": by_degree[0], "college": by_degree[1]}
     pairs = pd.MultiIndex.from_product([places, places], names=["origin", "destination"])
     table = pd.DataFrame({name: matrix.ravel() for name, matrix in matrices.items()}, pairs).reset_index()
-    document = {
+    document: Costs = {
         "mean": gravity.cost[moves].mean(),
         "sd": gravity.cost[moves].std(),
         "share_moving": float(windows[:, moves].sum() / windows.sum()),
         "elasticity": elasticities,
-        "costs": {
-            origin: dict(zip(places, row, strict=True)) for origin, row in zip(places, gravity.cost, strict=True)
-        },
+        "costs": pd.DataFrame(gravity.cost, places, places).to_dict("index"),
     }
     report = Report("Moving costs", document, [_section(document, places, gravity.cost)], notices)
-    with job(
-        "education costs",
-        {"results": digest(table.round(6).to_dict("list")), "income": bool(income), "economy": parameters.as_dict()},
-        out,
-    ) as work:
+    options = {"results": digest(table.round(6).to_dict("list")), "income": bool(income)}
+    with job("education costs", options | {"economy": parameters.as_dict()}, out) as work:
         work.write_once({"moving_costs.csv": to_csv(table)})
         return work.finish(report)
 
 
-def estimate_elasticities(kappa: np.ndarray, felicity: np.ndarray) -> dict[str, dict[str, float]]:
+def estimate_elasticities(kappa: np.ndarray, felicity: np.ndarray) -> dict[str, Elasticity]:
     """Slopes of kappa[year, state] on beta * u(income), which starts five years earlier to give the instrument."""
-    year, state = np.indices(kappa.shape)
-    columns: dict[str, Any] = {
-        "kappa": kappa,
-        "now": felicity[YEARS_A_PERIOD:],
-        "before": felicity[:-YEARS_A_PERIOD],
-        "year": year,
-        "state": state,
-    }
+    year, state = np.meshgrid(*map(np.arange, kappa.shape), indexing="ij")
+    now, before = felicity[YEARS_A_PERIOD:], felicity[:-YEARS_A_PERIOD]
+    columns = {"kappa": kappa, "now": now, "before": before, "year": year, "state": state}
     sheet = Sheet.from_frame(pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}), "The states")
-    found = {}
+    found: dict[str, Elasticity] = {}
     for name, (title, instrumented, effects) in _SPECIFICATIONS.items():
         entry = MomentEntry(
             kind="2sls" if instrumented else "ols",
@@ -104,17 +104,14 @@ def estimate_elasticities(kappa: np.ndarray, felicity: np.ndarray) -> dict[str, 
     return found
 
 
-def _section(document: Mapping[str, Any], places: Sequence[str], cost: np.ndarray) -> Section:
-    paper = published("education")["costs"]
-    rows = [
-        [label, document[key], paper[f"{key}_noncollege"], paper[f"{key}_college"]]
-        for key, label in (("mean", "Mean"), ("sd", "s.d."))
+def _section(document: Costs, places: Sequence[str], cost: np.ndarray) -> Section:
+    paper = figures()["costs"]
+    rows: list[Row] = [
+        ["Mean", document["mean"], paper["mean_noncollege"], paper["mean_college"]],
+        ["s.d.", document["sd"], paper["sd_noncollege"], paper["sd_college"]],
     ]
-    columns = [
-        Column("", "text"),
-        Column("pooled", group="Ours"),
-        *(Column(d, group="Paper") for d in ("non-college", "college")),
-    ]
+    columns = [Column("", "text"), Column("pooled", group="Ours")]
+    columns += [Column(degree, group="Paper") for degree in ("non-college", "college")]
     note = (
         f"{document['share_moving']:.1%} of people change state in five years. The paper's flows by degree are not "
         "published, so the model gives each degree this pooled pattern at the paper's mean and s.d."
@@ -127,15 +124,8 @@ def _section(document: Mapping[str, Any], places: Sequence[str], cost: np.ndarra
             "disagree, the data do not pin the elasticity down. The model keeps the paper's unless you set nu."
         )
         columns = [Column("", "text"), Column("Estimate"), Column("s.e."), Column("N", "d")]
-        tables.append(
-            Table(
-                "elasticity",
-                "The elasticity 1 / nu",
-                columns,
-                [*rows, ["Paper", paper["elasticity"], None, None]],
-                [note],
-            )
-        )
+        rows.append(["Paper", paper["elasticity"], None, None])
+        tables.append(Table("elasticity", "The elasticity 1 / nu", columns, rows, [note]))
     leaving = dict(zip(places, cost.sum(axis=1) / (len(places) - 1), strict=True))
     drawn = [maps.tile_maps("moving_costs", "The mean cost of a move, by state.", {"tau / nu": leaving})]
     return Section("Moving costs", tables=tables, figures=drawn if set(places) <= set(maps.TILES) else [], brief=True)

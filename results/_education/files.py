@@ -1,23 +1,21 @@
 """Users' files of flows, incomes, moving costs and grants."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from data_moments import DataError, DataWarning
+from data_moments import DataError
 from data_moments.files import HOUSEHOLD_FILE, Sheet, Wanted, read_sheet
-from model.education._counterfactuals import H_PER_DOLLAR
-from model.education._gravity import YEARS_A_PERIOD
-from model.education._states import kim_table
+from model.education import H_PER_DOLLAR, YEARS_A_PERIOD, kim_table
+from results._education.warnings import COSTS_RESCALED, OTHER_PLACES
+from smm.fit import Notice
 
 _MOST_PLACES = 300
 
 
-def _keyed(sheet: Sheet, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
+def _indexed_by(sheet: Sheet, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
     """The value columns, indexed by the keys. Years are numbers, and other keys are codes in capitals."""
     columns = {
         name: sheet.numbers(name, complete=True)
@@ -32,7 +30,9 @@ def _keyed(sheet: Sheet, keys: Sequence[str], values: Sequence[str]) -> pd.DataF
     return frame
 
 
-def _complete(frame: pd.DataFrame, levels: Sequence[Any], source: str | Path, remedy: str) -> np.ndarray:
+def _as_full_array(
+    frame: pd.DataFrame, levels: Sequence[Sequence[str] | np.ndarray], source: str | Path, remedy: str
+) -> np.ndarray:
     """The values on the whole product of the levels, with one axis for each and one for the columns."""
     full = frame.reindex(pd.MultiIndex.from_product(levels))
     if full.isna().any(axis=None):
@@ -51,17 +51,15 @@ def _refuse_negative(sheet: Sheet, name: str, zero_too: bool = False) -> None:
         raise DataError(f"{sheet.place(name, int(bad.argmax()))} is {values[bad][0]:g}. Give a positive number.")
 
 
-def read_flows(path: str | Path) -> tuple[list[str], np.ndarray, np.ndarray]:
+def read_flows(path: str | Path, notices: list[Notice]) -> tuple[list[str], np.ndarray, np.ndarray]:
     """The places, the years, and persons by [year, origin, destination]. Of US states, only the model's are kept."""
     sheet = read_sheet(path, Wanted(["year", "origin", "destination", "persons"]), HOUSEHOLD_FILE)
     _refuse_negative(sheet, "persons")
-    frame = _keyed(sheet, ["year", "origin", "destination"], ["persons"])
+    frame = _indexed_by(sheet, ["year", "origin", "destination"], ["persons"])
     places, years = sorted(frame.index.unique("origin")), np.sort(frame.index.unique("year"))
     if set(kim_table()[0]) <= set(places):
         if others := [place for place in places if place not in kim_table()[0]]:
-            warnings.warn(
-                DataWarning("rows_dropped", f"Not in the model, and left out: {', '.join(others)}."), stacklevel=1
-            )
+            notices.append(OTHER_PLACES(places=", ".join(others)))
         places = list(kim_table()[0])
     if not 3 <= len(places) <= _MOST_PLACES:
         raise DataError(f"{path} has {len(places)} origins. Give between 3 and {_MOST_PLACES}.")
@@ -69,9 +67,8 @@ def read_flows(path: str | Path) -> tuple[list[str], np.ndarray, np.ndarray]:
         raise DataError(
             f"{path} has the years {', '.join(f'{y:g}' for y in years[:30])}. Give five or more, with no gap."
         )
-    flows = _complete(
-        frame, [years, places, places], path, "Give every pair, with 0 for no flow, and the stayers too."
-    )[..., 0]
+    remedy = "Give every pair, with 0 for no flow, and the stayers too."
+    flows = _as_full_array(frame, [years, places, places], path, remedy)[..., 0]
     if not (stayers := flows.diagonal(axis1=1, axis2=2)).all():
         year, place = np.argwhere(stayers == 0)[0]
         raise DataError(
@@ -87,26 +84,23 @@ def read_real_wages(path: str | Path, years: np.ndarray, places: Sequence[str]) 
     for name in values:
         _refuse_negative(sheet, name, zero_too=True)
     remedy = f"Give every state from {years[0]:g} to {years[-1]:g}."
-    table = _complete(_keyed(sheet, ["year", "state"], values), [years, places], path, remedy)
+    table = _as_full_array(_indexed_by(sheet, ["year", "state"], values), [years, places], path, remedy)
     return table[..., 0] / table[..., 1]
 
 
-def read_costs(path: str | Path) -> np.ndarray:
+def read_costs(path: str | Path, notices: list[Notice]) -> np.ndarray:
     """Moving costs between the model's states: by degree if the file has both, and otherwise pooled."""
     degrees = ["noncollege", "college"]
     sheet = read_sheet(path, Wanted(["origin", "destination"], ["pooled", *degrees]))
-    given = [name for name in degrees if name in sheet.columns] or [
-        name for name in ("pooled",) if name in sheet.columns
-    ]
+    given = [name for name in degrees if name in sheet.columns] or ["pooled"] * ("pooled" in sheet.columns)
     if given not in (degrees, ["pooled"]):
         raise DataError(f"{path} needs the columns noncollege and college, or else pooled alone. Add or remove one.")
     for name in given:
         _refuse_negative(sheet, name)
     if given == ["pooled"]:
-        message = f"{path} gives only a pattern of costs. Each degree gets it at the paper's mean and spread."
-        warnings.warn(DataWarning("costs_rescaled", message), stacklevel=1)
+        notices.append(COSTS_RESCALED(path=path))
     codes, remedy = kim_table()[0], "Give every pair of the model's 47 states."
-    costs = _complete(_keyed(sheet, ["origin", "destination"], given), [codes, codes], path, remedy)
+    costs = _as_full_array(_indexed_by(sheet, ["origin", "destination"], given), [codes, codes], path, remedy)
     return np.moveaxis(costs, -1, 0) if given == degrees else costs[..., 0]
 
 
@@ -118,7 +112,7 @@ def read_grants(path: str | Path) -> dict[str, float]:
         raise DataError(
             f"{path} must have one of the columns delta_h and usd_per_pupil, and has {len(given)}. Keep one."
         )
-    grants = _keyed(sheet, ["state"], given)[given[0]] * (H_PER_DOLLAR if given == ["usd_per_pupil"] else 1)
+    grants = _indexed_by(sheet, ["state"], given)[given[0]] * (H_PER_DOLLAR if given == ["usd_per_pupil"] else 1)
     for row, code in zip(sheet.rows, grants.index, strict=True):
         if code not in kim_table()[0]:
             raise DataError(

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from results._output.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
 
 _ROWS = (
     ".. .. .. .. .. .. .. .. .. .. ME",
@@ -26,7 +29,7 @@ def tile_maps(name: str, caption: str, maps: Mapping[str, Mapping[str, float]], 
     return Figure(name, caption, partial(_draw, maps, style))
 
 
-def _draw(maps: Mapping[str, Mapping[str, float]], style: str, canvas: Any) -> None:
+def _draw(maps: Mapping[str, Mapping[str, float]], style: str, canvas: "Canvas") -> None:
     from matplotlib import colormaps, colors, patches
 
     down = (len(maps) + 1) // 2

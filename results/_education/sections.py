@@ -1,13 +1,14 @@
 """The education model's tables and maps."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NotRequired
 
-from model.education._states import kim_table
+from model.education import Change, Equilibrium, kim_table
 from results._education.maps import tile_maps
+from results._education.published import figures
 from results._output.report import Section
-from results._output.table import Column, Table, styled
-from results._published import dig, published
+from results._output.table import Column, Row, Table, styled
+from results._output.trees import dig
 
 NORMALISATIONS = {"tfp": "TFP given", "h": "h given", "prices": "Prices equal"}
 NATIONAL = {
@@ -32,37 +33,39 @@ NO_MIGRATION_GAP = (
 )
 BOTTOM_FIVE_GAP = "The paper's gain is matched only at fixed weights: the grants also draw people to poor states."
 _DEGREES = {"noncollege": "non-college", "college": "college"}
+ByState = Mapping[str, Mapping[str, float]]
 
 
-def _column(states: Mapping[str, Mapping[str, float]], name: str, factor: float = 1.0) -> dict[str, float]:
+class Counterfactual(Change):
+    grants: NotRequired[dict[str, float]]
+    lowest: float  # of the changes in output per head, in the states affected
+    highest: float
+
+
+def _column(states: ByState, name: str, factor: float = 1.0) -> dict[str, float]:
     return {code: factor * row[name] for code, row in states.items()}
 
 
-def calibration(document: Mapping[str, Any], comparable: bool) -> list[Section]:
-    paper, states = published("education") if comparable else None, document["states"]
-    rows = [
+def calibration(
+    economy: Equilibrium, normalisation: str, headlines: Mapping[str, Mapping[str, float] | None], comparable: bool
+) -> list[Section]:
+    paper, states = figures() if comparable else None, economy.table().to_dict("index")
+    rows: list[Row] = [
         [
             label,
-            *(styled(dig(document, "normalisations", name, key), style) for name in NORMALISATIONS),
+            *(styled(each[key] if (each := headlines[name]) else None, style) for name in NORMALISATIONS),
             *(styled(dig(paper, source, key), style) for source in ("model", "data")),
         ]
         for key, (label, style) in NATIONAL.items()
     ]
-    columns = [
-        Column("", "text"),
-        *(Column(title, group="Ours, by normalisation") for title in NORMALISATIONS.values()),
-    ]
+    columns = [Column("", "text"), *(Column(t, group="Ours, by normalisation") for t in NORMALISATIONS.values())]
     columns += [Column("model", group="Paper"), Column("data", group="Paper")]
     notes = [
-        f"The states below are under the normalisation: {NORMALISATIONS[document['normalisation']]}.",
+        f"The states below are under the normalisation: {NORMALISATIONS[normalisation]}.",
         "The paper sets chi and sigma_z from the college share alone, which cannot identify both.",
-        f"{document['mass_at_grid_ends']:.2%} of children lie at the ends of the skill grid.",
+        f"{economy.mass_at_grid_ends:.2%} of children lie at the ends of the skill grid.",
     ]
-    notes += [
-        f"{NORMALISATIONS[name]}: this did not converge."
-        for name, each in document["normalisations"].items()
-        if not each
-    ]
+    notes += [f"{NORMALISATIONS[name]}: this did not converge." for name, each in headlines.items() if not each]
     national = Table("education_national", "The calibrated economy", columns, rows, notes).without_empty_columns()
 
     stated, own = kim_table()[1], ("amenity", "real_wage_noncollege", "real_wage_college", "college_share")
@@ -88,11 +91,11 @@ def calibration(document: Mapping[str, Any], comparable: bool) -> list[Section]:
     return [Section("Calibration", tables=[national, by_state], figures=[drawn], brief=True)]
 
 
-def accounts(document: Mapping[str, Any], comparable: bool) -> list[Section]:
-    shares = {NORMALISATIONS[name]: share for name, share in document["normalisations"].items()}
+def accounts(by_normalisation: Mapping[str, float | None], states: ByState, comparable: bool) -> list[Section]:
+    shares = {NORMALISATIONS[name]: share for name, share in by_normalisation.items()}
     if comparable:
-        shares["Paper"] = published("education")["model"]["human_capital_share"]
-    rows = [[label, share, share and 1 - share] for label, share in shares.items()]
+        shares["Paper"] = figures()["model"]["human_capital_share"]
+    rows: list[Row] = [[label, share, share and 1 - share] for label, share in shares.items()]
     note = (
         "Shares of the variance of log output per head across states. They depend on output and TFP alone, so with the "
         "paper's TFP given, matching its figure is arithmetic and no test of the model."
@@ -104,7 +107,6 @@ def accounts(document: Mapping[str, Any], comparable: bool) -> list[Section]:
         "net_inflow": ("Net inflow of skill", ".3f"),
         "relative_skill": ("Arrivals' skill over natives'", ".1%"),
     }
-    states = document["states"]
     rows = [
         [code, *(row[f"{key}_{degree}"] for key in measures for degree in _DEGREES)] for code, row in states.items()
     ]
@@ -115,27 +117,16 @@ def accounts(document: Mapping[str, Any], comparable: bool) -> list[Section]:
     flows = Table(
         "skill_flows", "Flows of skill", columns, rows, ["Net inflows are for each person born in the state."]
     )
-    drawn = [
-        tile_maps(
-            key,
-            f"{title}, {unit}.",
-            {label.capitalize(): _column(states, f"{key}_{degree}", factor) for degree, label in _DEGREES.items()},
-            style,
-        )
-        for (key, (title, _)), unit, factor, style in zip(
-            measures.items(),
-            ("for each person born in the state", "in per cent"),
-            (1, 100),
-            (".2f", ".1f"),
-            strict=True,
-        )
-    ]
+    drawn, units = [], [("for each person born in the state", 1, ".2f"), ("in per cent", 100, ".1f")]
+    for (key, (title, _)), (unit, factor, style) in zip(measures.items(), units, strict=True):
+        maps = {label.capitalize(): _column(states, f"{key}_{degree}", factor) for degree, label in _DEGREES.items()}
+        drawn.append(tile_maps(key, f"{title}, {unit}.", maps, style))
     return [Section("Skill accounts", tables=[development, flows], figures=drawn, brief=True)]
 
 
-def counterfactuals(document: Mapping[str, Any], comparable: bool) -> list[Section]:
-    paper = published("education")["counterfactuals"] if comparable else None
-    rows = [
+def counterfactuals(document: Mapping[str, Counterfactual], comparable: bool) -> list[Section]:
+    paper = figures()["counterfactuals"] if comparable else None
+    rows: list[Row] = [
         [
             SCHEMES[name],
             *(each["output"], each["output_fixed_weights"], dig(paper, name, "output")),

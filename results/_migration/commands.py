@@ -16,11 +16,12 @@ from model.migration import _experiment, _moments, _options
 from model.migration._solution import Solution, solve
 from results._commands.configuration import Overrides, load_setup
 from results._commands.setup import estimates_from
+from results._migration.published import figures
 from results._models import compile_kernels
 from results._output.figure import Figure
 from results._output.report import Report, Section
 from results._output.table import Column, Table
-from results._published import dig, published
+from results._output.trees import dig
 from results._reports.tables import published_errors
 from smm.problem._targets import make_targets
 from smm.running._files import write_atomically
@@ -55,7 +56,7 @@ def moments(
     solution, found = _moments.solve_for_moments(parameters)
 
     printed = published_errors(values)
-    paper = dig(published("migration"), "variants", "baseline", "moments") if is_published(parameters) else None
+    paper = dig(figures(), "variants", "baseline", "moments") if is_published(parameters) else None
     rows = []
     for name, value in found.items():
         fitted = name in errors and name not in setup.measurement_error.values()

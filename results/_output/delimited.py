@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-from typing import Any
 
 import pandas as pd
 
@@ -26,7 +25,7 @@ def to_frame(table: Table) -> pd.DataFrame:
     return frame
 
 
-def as_text(cell: Any) -> Any:
+def _safe_for_spreadsheets(cell: object) -> object:
     """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
     if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{cell}"
@@ -36,5 +35,5 @@ def as_text(cell: Any) -> Any:
 def to_csv(frame: pd.DataFrame) -> str:
     text = io.StringIO()
     rows = [frame.columns, *frame.astype(object).to_numpy()]
-    csv.writer(text, lineterminator="\n").writerows([as_text(cell) for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([_safe_for_spreadsheets(cell) for cell in row] for row in rows)
     return text.getvalue()

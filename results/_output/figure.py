@@ -5,14 +5,18 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from results._output.table import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
 
 INK, ACCENT, MUTED, GREEN = "#1f4e79", "#c8553d", "#8a8f98", "#2a7f62"
 MOST_PANELS = 24
 
-_STYLE: Any = {
+_STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
@@ -28,7 +32,7 @@ _STYLE: Any = {
 class Figure:
     name: str
     caption: str
-    draw: Callable[[Any], None]  # on a matplotlib Figure
+    draw: Callable[["Canvas"], None]
 
     def render(self) -> dict[str, bytes]:
         """The contents of its files, by extension."""
@@ -36,7 +40,7 @@ class Figure:
         from matplotlib.figure import Figure as Canvas
 
         files = {}
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
             canvas = Canvas(figsize=(8, 3.6), layout="constrained")
             self.draw(canvas)
@@ -47,7 +51,7 @@ class Figure:
         return files
 
 
-def panels(canvas: Any, titles: list[str], height: float = 1.9) -> list[Any]:
+def panels(canvas: "Canvas", titles: list[str], height: float = 1.9) -> list["Axes"]:
     """One titled axes for each of the first MOST_PANELS titles."""
     titles = titles[:MOST_PANELS]
     across = 4 if len(titles) > 9 else min(len(titles), 2 if len(titles) == 4 else 3)
@@ -56,7 +60,7 @@ def panels(canvas: Any, titles: list[str], height: float = 1.9) -> list[Any]:
     return [canvas.add_subplot(down, across, k + 1, title=printable(title)) for k, title in enumerate(titles)]
 
 
-def log_scale(axes: Any) -> None:
+def log_scale(axes: "Axes") -> None:
     """With plain labels, since mathematical text is switched off."""
     from matplotlib import ticker
 

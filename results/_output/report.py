@@ -15,7 +15,8 @@ from results._output.figure import Figure
 from results._output.latex import to_latex
 from results._output.table import Table, printable
 from results._output.terminal import paragraph, to_text
-from smm.running._files import to_json, write_atomically
+from smm.fit import Notice
+from smm.running import plain, to_json, write_atomically
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ class Report:
     """The result of a command. It prints as its main tables; `folder` is where its files are, if anywhere."""
 
     title: str
-    _data: Mapping[str, Any]
+    _data: Mapping[str, object]
     _sections: Sequence[Section]
-    _warnings: Sequence[Mapping[str, str]] = ()
+    _warnings: Sequence[Notice | Mapping[str, str]] = ()  # TRANSITIONAL: delete `| Mapping[str, str]`
     folder: Path | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,11 +53,10 @@ class Report:
     @property
     def warnings(self) -> list[dict[str, str]]:
         """Each has a `code` and a `message`."""
-        return [dict(warning) for warning in self._warnings]
+        return plain(self._warnings)
 
     def __repr__(self) -> str:
-        notes = [paragraph(f"Warning ({w['code']}): {w['message']}", 100) for w in self._warnings]
-        return "\n\n".join([as_text(self, 100), *notes])
+        return "\n\n".join([as_text(self, 100), *warnings_as_text(self, 100)])
 
     def _repr_html_(self) -> str:
         sections = [section for section in self._sections if section.brief]
@@ -71,7 +71,12 @@ def as_text(report: Report, width: int) -> str:
     return "\n\n".join(parts)
 
 
-def _render(template: str, **values: Any) -> str:
+def warnings_as_text(report: Report, width: int) -> list[str]:
+    notices = [Notice(**warning) for warning in report.warnings]
+    return [paragraph(f"Warning ({notice.code}): {notice.message}", width) for notice in notices]
+
+
+def _render(template: str, **values: object) -> str:
     import jinja2
 
     environment = jinja2.Environment(

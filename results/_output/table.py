@@ -4,17 +4,21 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from smm._text import printable
+from smm.fit import printable
+
+Value = float | str | None
 
 
 @dataclass(frozen=True)
 class Cell:
     """A value that is shown in a way of its own. CSV gets the value, and readers the text."""
 
-    value: Any
+    value: Value
     text: str
+
+
+Row = Sequence[Cell | Value]
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Table:
     name: str
     title: str
     columns: Sequence[Column]
-    rows: Sequence[Sequence[Any] | str]
+    rows: Sequence[Row]
     notes: Sequence[str] = ()
 
     def shown(self) -> list[list[str] | str]:
@@ -82,7 +86,7 @@ class Table:
         return [self.select(panel) for panel in panels]
 
 
-def show(cell: Any, style: str = ".3f") -> str:
+def show(cell: Cell | Value, style: str = ".3f") -> str:
     if isinstance(cell, Cell):
         return printable(cell.text)
     if cell is None or isinstance(cell, str):
@@ -93,7 +97,7 @@ def show(cell: Any, style: str = ".3f") -> str:
     return text.removeprefix("-") if not text.strip("-0.%") else text
 
 
-def styled(value: Any, style: str) -> Cell:
+def styled(value: Value, style: str) -> Cell:
     return Cell(value, show(value, style))
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import smm
 from results._commands.data import data
@@ -14,8 +13,9 @@ from results._education.commands import education_accounts, education_calibrate,
 from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
 from results._output.report import Report, Section
 from results._replication import entries
-from results._replication.scorecard import scorecard_sections
-from smm.running._progress import announce
+from results._replication.scorecard import UNEXPLAINED_GAP, scorecard_sections
+from smm.fit import Notice
+from smm.running import announce
 
 
 def replicate(
@@ -36,19 +36,13 @@ def replicate(
         raise smm.InputError("A replication needs a folder, since its parts build on each other. Give `out`.")
     if surveys is not None and not Path(surveys).is_dir():
         raise smm.InputError(f"{surveys} is not a folder. Give the folder that holds Round2.dta.")
-    with job(
-        "replicate",
-        {"bootstrap": 100 if bootstrap is None else bootstrap, "seed": seed},
-        out,
-        jobs,
-        scheduler,
-        progress,
-    ) as work:
+    configuration = {"bootstrap": 100 if bootstrap is None else bootstrap, "seed": seed}
+    with job("replicate", configuration, out, jobs, scheduler, progress) as work:
         folder, parts = work.folder, dict[str, Report]()
         assert folder
-        how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+        how = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
 
-        def run(name: str, command: Callable[..., Report], *arguments: Any, **options: Any) -> None:
+        def run(name: str, command: Callable[..., Report], *arguments: object, **options: object) -> None:
             announce(f"\n== {name} ==", progress)
             parts[name] = command(*arguments, out=folder / name, **options)
 
@@ -70,19 +64,18 @@ def replicate(
 
 def _combined(groups: dict[str, list[entries.Entry]], parts: dict[str, Report]) -> Report:
     sections: list[Section] = [replace(section, part="Scorecard") for section in scorecard_sections(groups)]
-    warnings: list[dict[str, str]] = []
+    warnings: list[Notice] = []
     for name, part in parts.items():
         # A part's own folder has its files under their plain names.
         for section in part._sections:
             tables = [replace(table, name=f"{name}_{table.name}") for table in section.tables]
             figures = [replace(figure, name=f"{name}_{figure.name}") for figure in section.figures]
             sections.append(replace(section, tables=tables, figures=figures, brief=False, part=part.title))
-        warnings += [warning for warning in part.warnings if warning not in warnings]
+        warnings += [notice for each in part.warnings if (notice := Notice(**each)) not in warnings]
     if unexplained := [
         f"{group}: {entry.label}" for group, each in groups.items() for entry in each if entry.unexplained
     ]:
-        message = f"No known reason accounts for {'; '.join(unexplained)}. Treat these figures with care."
-        warnings.insert(0, {"code": "unexplained_gap", "message": message})
+        warnings.insert(0, UNEXPLAINED_GAP(figures="; ".join(unexplained)))
     document = {
         "scorecard": {group: [entry.as_json() for entry in each] for group, each in groups.items()},
         "parts": {name: str(part.folder) for name, part in parts.items()},

@@ -1,36 +1,53 @@
 """Which figure of ours answers each published one, how close it should be, and the known reasons for gaps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypedDict, TypeVar
 
 import data_moments
 from model import migration
 from model.migration import policy
+from results._education import published as education_paper
 from results._education.sections import NATIONAL, SCHEMES
+from results._migration.policy.layout import read
 from results._migration.policy.planner_sections import PARETO_WEIGHTS
-from results._published import dig, published
+from results._migration.published import figures
+from results._output.trees import Json, dig
 from results._replication.scorecard import Entry
 
-_CONVENTIONS: dict[str, dict[str, Any]] = {
+T = TypeVar("T")
+_CONVENTIONS: dict[str, dict[str, bool | str]] = {
     "as_published": {"as_published": True},
     "on_grid": {"savings": "grid"},
     "corrected": {},
 }
-_MISPRINTS = {("plus_urban_risk", "migration_effect"), ("plus_urban_tfp", "late")}
+_MISPRINTS = {"plus_urban_risk: migration_effect", "plus_urban_tfp: late"}
 _PATH_WORDS = {"welfare_by_quintile": "welfare, quintile", "migration_by_quintile": "migration, quintile"}
 
 
-def _variant(parameters: migration.Parameters, with_offer: bool) -> dict[str, Any]:
-    return {
-        "moments": migration.moments(parameters),
-        "offer": policy.transfers(parameters)["conditional"] if with_offer else None,
-    }
+class Variant(TypedDict):
+    moments: dict[str, float]
+    offer: policy.Offer | None
 
 
-def _policies(parameters: migration.Parameters, other: migration.Parameters) -> dict[str, Any]:
-    """In the shape of the published figures."""
+class Policies(TypedDict):
+    """Our results, in the shape of the published figures."""
+
+    market: policy.Market
+    transfer: dict[policy.OfferName, policy.Offer]
+    tax: dict[str, dict[policy.StageName, policy.Stage]]
+    planner: policy.Outcomes
+    pareto_weights: dict[str, policy.Outcomes]
+    late_equals_ols: dict[str, object]
+
+
+def _variant(parameters: migration.Parameters, with_offer: bool) -> Variant:
+    offer = policy.conditional_offer(parameters) if with_offer else None
+    return {"moments": migration.moments(parameters), "offer": offer}
+
+
+def _policies(parameters: migration.Parameters, other: migration.Parameters) -> Policies:
     weights = {f"{alpha_z:g}": policy.planner(parameters, alpha_z) for alpha_z in PARETO_WEIGHTS}
     return {
         "market": policy.market(parameters),
@@ -38,13 +55,13 @@ def _policies(parameters: migration.Parameters, other: migration.Parameters) -> 
         "tax": {kind: policy.permanent_transfer(parameters, kind) for kind in ("subsidy", "cash")},
         "planner": weights["0"],
         "pareto_weights": weights,
-        "late_equals_ols": policy.planner(other) | {"market": policy.market(other)},
+        "late_equals_ols": {**policy.planner(other), "market": policy.market(other)},
     }
 
 
-def calculations() -> dict[str, Any]:
+def calculations() -> dict[str, Callable[[], object]]:
     """Every economy of the paper at the authors' parameters, under each convention."""
-    variants, calls = published("migration")["variants"], dict[str, Any]()
+    variants, calls = figures()["variants"], dict[str, Callable[[], object]]()
     for convention, settings in _CONVENTIONS.items():
         economies = {
             name: migration.Parameters().replace(each["parameters"] | settings) for name, each in variants.items()
@@ -55,7 +72,7 @@ def calculations() -> dict[str, Any]:
     return calls
 
 
-def _leaves(tree: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], float]]:
+def _leaves(tree: Json, path: tuple[Json, ...] = ()) -> Iterator[tuple[tuple[Json, ...], float]]:
     if isinstance(tree, dict | list):
         for key, branch in tree.items() if isinstance(tree, dict) else enumerate(tree):
             yield from _leaves(branch, (*path, key))
@@ -63,7 +80,7 @@ def _leaves(tree: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, 
         yield path, tree
 
 
-def _label(path: tuple[Any, ...]) -> str:
+def _label(path: tuple[Json, ...]) -> str:
     if isinstance(path[-1], int):
         last = (
             f"{_PATH_WORDS[path[-2]]} {path[-1] + 1}"
@@ -74,12 +91,11 @@ def _label(path: tuple[Any, ...]) -> str:
     return ": ".join(path)
 
 
-def _migration_entries(
-    solved: Mapping[str, Any], key: str, prefix: tuple[str, ...], paper: Any, name: str = ""
-) -> list[Entry]:
-    found = []
-    for path, value in _leaves(paper):
-        ours = {convention: dig(solved[f"{key}/{convention}"], *prefix, *path) for convention in _CONVENTIONS}
+def _migration_entries(solved: Json, key: str, part: Callable[[T], object], name: str, rough: bool) -> list[Entry]:
+    """An entry for each published figure in a `part` of the calculation `key`. `rough` ones have two decimals."""
+    found, paper = [], figures()["policy"] if key == "policy" else figures()["variants"][key]
+    for path, value in _leaves(read(part, paper)):
+        ours = {convention: dig(part(solved[f"{key}/{convention}"]), *path) for convention in _CONVENTIONS}
         words = set(map(str, path))
         if words & {"welfare", "welfare_by_quintile", "welfare_all_rural", "tax"}:
             tolerance, style = 0.0003, ".2%"
@@ -87,18 +103,18 @@ def _migration_entries(
             tolerance, style = 0.0003, ".4f"
         else:
             # Figures printed to two decimals are from the tables of variants, and good to 0.013.
-            tolerance, style = (0.013 if key not in ("policy", "baseline") or prefix == ("offer",) else 0.007), ".3f"
+            tolerance, style = (0.013 if rough else 0.007), ".3f"
         found.append(Entry(_label((name, *path) if name else path), value, tolerance=tolerance, style=style, **ours))
     return found
 
 
-def _with_reason(entries: list[Entry], known: str, reach: float, **more: Any) -> list[Entry]:
+def _with_reason(entries: list[Entry], known: str, reach: float) -> list[Entry]:
     """`reach` is in tolerances."""
-    return [replace(entry, known=known, reach=reach * entry.tolerance, **more) for entry in entries]
+    return [replace(entry, known=known, reach=reach * entry.tolerance) for entry in entries]
 
 
-def _migration(solved: Mapping[str, Any], fit: Mapping[str, Any]) -> dict[str, list[Entry]]:
-    paper, defaults = published("migration"), migration.Parameters()
+def _migration_groups(solved: Json, fit: Json) -> dict[str, list[Entry]]:
+    paper, defaults = figures(), migration.Parameters()
     estimates = []
     for name, (low, high) in paper["intervals"].items():
         theirs, ours = getattr(defaults, name), fit["parameters"][name]["estimate"]
@@ -106,40 +122,41 @@ def _migration(solved: Mapping[str, Any], fit: Mapping[str, Any]) -> dict[str, l
             Entry(name, theirs, ours, 0.005, known="better fit", reach=high - theirs if ours > theirs else theirs - low)
         )
 
-    moments, welfare = {}, []
-    for name, stated in paper["variants"].items():
-        moments[name] = [
-            replace(entry, known="misprint", reach=0.12) if (name, moment) in _MISPRINTS else entry
-            for moment, entry in zip(
-                stated.get("moments", {}),
-                _migration_entries(solved, name, ("moments",), stated.get("moments"), name),
-                strict=True,
-            )
-        ]
-        welfare += _migration_entries(solved, name, ("offer",), stated.get("offer"), name)
+    def variant(name: str, part: Callable[[Variant], object], rough: bool) -> list[Entry]:
+        return _migration_entries(solved, name, part, name, rough)
 
-    def policies(*prefix: str, name: str = "") -> list[Entry]:
-        return _migration_entries(solved, "policy", prefix, dig(paper["policy"], *prefix), name)
+    def policies(part: Callable[[Policies], object], name: str = "") -> list[Entry]:
+        return _migration_entries(solved, "policy", part, name, rough=False)
+
+    moments, welfare = {}, []
+    for name in paper["variants"]:
+        found = variant(name, lambda each: each["moments"], rough=name != "baseline")
+        moments[name] = [replace(e, known="misprint", reach=0.12) if e.label in _MISPRINTS else e for e in found]
+        welfare += variant(name, lambda each: each["offer"], rough=True)
 
     def planners(entries: list[Entry]) -> list[Entry]:
         return [replace(entry, departure="planner") if "efficient" in entry.label else entry for entry in entries]
 
-    offers = [e for name in ("conditional", "migration_fixed") for e in policies("transfer", name, name=name)]
+    def offer(name: policy.OfferName) -> list[Entry]:
+        return policies(lambda each: each["transfer"][name], name)
+
+    offers = offer("conditional") + offer("migration_fixed") + _with_reason(offer("unconditional"), "cash amount", 4)
+    weights = policies(lambda each: each["pareto_weights"], "alpha_z")
+    late_equals_ols = _with_reason(policies(lambda each: each["late_equals_ols"]), "one panel", 3)
     return {
         "Estimates": estimates,
-        "Baseline moments": moments.pop("baseline") + policies("market", name="market"),
+        "Baseline moments": moments.pop("baseline") + policies(lambda each: each["market"], "market"),
         "Moments of the variants": [entry for entries in moments.values() for entry in entries],
         "Welfare in the variants": welfare,
-        "One-time transfers": offers
-        + _with_reason(policies("transfer", "unconditional", name="unconditional"), "cash amount", 4),
-        "Permanent transfers": _with_reason(policies("tax"), "tax program", 12),
-        "The planner": planners(policies("planner") + policies("pareto_weights", name="alpha_z")),
-        "The planner where LATE equals OLS": planners(_with_reason(policies("late_equals_ols"), "one panel", 3)),
+        "One-time transfers": offers,
+        "Permanent transfers": _with_reason(policies(lambda each: each["tax"]), "tax program", 12),
+        "The planner": planners(policies(lambda each: each["planner"]) + weights),
+        "The planner where LATE equals OLS": planners(late_equals_ols),
     }
 
 
-def _education(calibration: Mapping[str, Any], counterfactuals: Mapping[str, Any]) -> list[Entry]:
-    paper, found = published("education"), []
+def _education_entries(calibration: Json, counterfactuals: Json) -> list[Entry]:
+    paper, found = education_paper.figures(), []
     for key, (label, style) in NATIONAL.items():
         value = paper["model"][key]
         found.append(Entry(label, value, calibration[key], 0.005, style=style, known="other flows", reach=0.15 * value))
@@ -154,13 +171,15 @@ def _education(calibration: Mapping[str, Any], counterfactuals: Mapping[str, Any
     return found
 
 
-def all_entries(solved: Mapping[str, Any], parts: Mapping[str, Any]) -> dict[str, list[Entry]]:
+def all_entries(solved: Json, parts: Json) -> dict[str, list[Entry]]:
     groups = {}
     if "surveys" in parts:
         targets, measured = data_moments.bangladesh_targets()[0]["value"], parts["surveys"]["moments"]
         groups["Survey moments"] = [
             Entry(name, targets[name], row["value"], 0.005) for name, row in measured.items() if row["n"]
         ]
-    groups |= _migration(solved, parts["estimation"])
-    groups["Schooling and migration"] = _education(parts["education-calibration"], parts["education-counterfactuals"])
+    groups |= _migration_groups(solved, parts["estimation"])
+    groups["Schooling and migration"] = _education_entries(
+        parts["education-calibration"], parts["education-counterfactuals"]
+    )
     return groups

@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from results._education.sections import BOTTOM_FIVE_GAP, NO_MIGRATION_GAP
 from results._output.report import Section
-from results._output.table import Column, Table, styled
+from results._output.table import Column, Row, Table, styled
+from smm.fit import Caution
 
+UNEXPLAINED_GAP = Caution(
+    "unexplained_gap",
+    "A published figure differs from ours by more than any known reason allows.",
+    "No known reason accounts for {figures}.",
+    "Treat these figures with care.",
+)
 REASONS = {
     "noise": "The gap is within the paper's rounding and the noise of its simulations. Our figures are exact sums.",
     "simulator": (
@@ -73,15 +79,18 @@ class Entry:
             found += [reason for reason, size in effects.items() if size > self.tolerance / 3]
         return found or ["noise"]
 
-    def as_json(self) -> dict[str, Any]:
-        figures = {
-            name: getattr(self, name) for name in ("paper", "as_published", "corrected", "tolerance", "reproduced")
-        }
-        return {"figure": self.label, **figures, "reasons": self.reasons}
+    def as_json(self) -> dict[str, object]:
+        figures = {"paper": self.paper, "as_published": self.as_published, "corrected": self.corrected}
+        verdict = {"tolerance": self.tolerance, "reproduced": self.reproduced, "reasons": self.reasons}
+        return {"figure": self.label, **figures, **verdict}
+
+    def as_row(self) -> Row:
+        figures = (self.paper, self.as_published, self.corrected, self.tolerance)
+        return [self.label, *(styled(figure, self.style) for figure in figures), ", ".join(self.reasons)]
 
 
 def scorecard_sections(groups: Mapping[str, Sequence[Entry]]) -> list[Section]:
-    summary = [
+    summary: list[Row] = [
         [
             group,
             len(entries),
@@ -90,12 +99,8 @@ def scorecard_sections(groups: Mapping[str, Sequence[Entry]]) -> list[Section]:
         ]
         for group, entries in groups.items()
     ]
-    columns = [
-        Column("", "text"),
-        Column("Figures", "d"),
-        Column("Reproduced", "d"),
-        Column("Reasons for gaps", "text"),
-    ]
+    columns = [Column("", "text"), Column("Figures", "d"), Column("Reproduced", "d")]
+    columns.append(Column("Reasons for gaps", "text"))
     used = {reason for entries in groups.values() for entry in entries for reason in entry.reasons}
     legend = [[reason, text] for reason, text in REASONS.items() if reason in used]
     text = (
@@ -103,30 +108,12 @@ def scorecard_sections(groups: Mapping[str, Sequence[Entry]]) -> list[Section]:
         'and "Corrected" under ours. It is reproduced if our nearest counterpart is within the tolerance shown, which '
         "allows for rounding and simulation noise. The later parts of this report use our own estimates."
     )
+    overview = Table("scorecard", "Published figures against ours", columns, summary)
+    titles = ("Paper", "As published", "Corrected", "Tolerance")
+    columns = [Column("Figure", "text"), *map(Column, titles), Column("Reason", "text")]
     details = [
-        Table(
-            f"scorecard_{k + 1}",
-            group,
-            [
-                Column("Figure", "text"),
-                *map(Column, ("Paper", "As published", "Corrected", "Tolerance")),
-                Column("Reason", "text"),
-            ],
-            [
-                [
-                    e.label,
-                    *(styled(v, e.style) for v in (e.paper, e.as_published, e.corrected, e.tolerance)),
-                    ", ".join(e.reasons),
-                ]
-                for e in entries
-            ],
-        ).without_empty_columns()
+        Table(f"scorecard_{k + 1}", group, columns, [entry.as_row() for entry in entries]).without_empty_columns()
         for k, (group, entries) in enumerate(groups.items())
     ]
     reasons = Table("scorecard_reasons", "The reasons", [Column("Reason", "text"), Column("Meaning", "text")], legend)
-    return [
-        Section(
-            "Summary", [text], [Table("scorecard", "Published figures against ours", columns, summary)], brief=True
-        ),
-        Section("Every figure", tables=[reasons, *details]),
-    ]
+    return [Section("Summary", [text], [overview], brief=True), Section("Every figure", tables=[reasons, *details])]

@@ -9,7 +9,7 @@ import smm
 from results._commands.setup import built_in_name, estimates_of
 from results._output.figure import MOST_PANELS, Figure
 from results._output.report import Report, Section
-from results._published import dig
+from results._output.trees import dig
 from results._reports import figures, inference_tables
 from results._reports.tables import Record, moment_table, parameter_table
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from results._output.table import Column, Table, interval, show, styled
-from results._published import dig
+from results._output.trees import dig
 from results._reports.tables import Record, estimated, parameter_style
 
 _METHODS = {

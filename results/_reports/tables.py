@@ -5,8 +5,9 @@ from typing import Any
 
 import data_moments
 from results._commands.setup import built_in, built_in_name
+from results._migration.published import figures
 from results._output.table import Column, Table, interval, style_for, styled
-from results._published import dig, published
+from results._output.trees import dig
 
 Record = Mapping[str, Any]
 
@@ -25,7 +26,7 @@ def paper_value(record: Record, name: str) -> float | None:
 
 
 def parameter_table(record: Record) -> Table:
-    paper_intervals = published("migration")["intervals"] if built_in_name(record) == "migration" else {}
+    paper_intervals = figures()["intervals"] if built_in_name(record) == "migration" else {}
     rows, fixed = [], []
     for name, row in record["parameters"].items():
         model = built_in_name(record)

@@ -7,7 +7,7 @@ from typing import Any
 from results._commands.setup import Setup
 from results._migration.policy.layout import OFFER_LINES, WELFARE, Case, case_table
 from results._output.table import Cell, Column, Table, show, style_for, styled
-from results._published import dig
+from results._output.trees import dig
 from results._robustness.variants import BASELINE, Layout
 from smm.problem._targets import make_targets
 

@@ -9,8 +9,8 @@ from typing import Any
 import smm
 from results._commands.folders import Job
 from results._commands.setup import Setup, estimates_of
+from results._migration.published import figures as paper_figures
 from results._output.report import Report, Section, file_name
-from results._published import published as paper_figures
 from results._reports.variants import Solved, variant_table
 from results._robustness import variants as definitions
 from results._robustness.solving import solve_variant
@@ -44,7 +44,7 @@ class Study:
         # Another economy has no counterpart in the paper; another convention for the same one has.
         if set(self.held) - {"savings", "as_published"}:
             return None
-        return paper_figures("migration")["variants"].get(name)
+        return paper_figures()["variants"].get(name)
 
     def without_unpublished(self) -> "Study":
         """The authors have no parameters for the re-estimations that they did not make."""

@@ -10,7 +10,7 @@ import results
 import smm
 from model import migration
 from model.migration import policy
-from results._published import published
+from results._migration.published import figures
 from results._replication import entries
 from results._replication.scorecard import Entry
 from results._robustness import study
@@ -185,7 +185,7 @@ def test_replicate_joins_its_parts_and_explains_every_gap(here, small_run, monke
         monkeypatch.setattr(f"{module}.write_report", lambda *_: None)
     report = results.replicate("all", jobs=1)
     scorecard = report.to_dict()["scorecard"]
-    assert len(scorecard.pop("Estimates")) == len(published("migration")["intervals"])
+    assert len(scorecard.pop("Estimates")) == len(figures()["intervals"])
     assert sum(map(len, scorecard.values())) > 300
     assert not [entry for group in scorecard.values() for entry in group if "unexplained" in entry["reasons"]]
     assert {"estimation_parameters", "tax_tax_cash", "education-accounts_skill_flows"} <= set(report.tables)

@@ -2,77 +2,61 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from model.migration import Parameters, policy
-from model.migration.policy._allocation import check_supported, solve_market
-from results._commands.folders import Folder, Job, job
-from results._migration.commands import ceiling_warnings, economy_from, is_published
+from model.migration import policy
+from results._commands.folders import Folder, job
+from results._migration.commands import economy_from, is_published
 from results._migration.policy import planner_sections, transfer_sections
-from results._migration.policy.intervals import Calculation, Notices, optional_results, parameter_draws, with_intervals
+from results._migration.policy.intervals import Analysis, parameter_draws
+from results._migration.published import figures
+from results._migration.warnings import TASTE_SHOCKS, ceiling_warnings
 from results._models import compile_kernels
 from results._output.report import Report, Section
-from results._published import dig, published
-from smm.problem._parameters import finite_number
-from smm.running._journal import digest
+from results._output.trees import Json, dig
+from smm.problem import finite_number
+from smm.running import digest
+
+Settings = Mapping[str, Any] | None
+_How = tuple[int | None, str | None, bool]  # jobs, scheduler and progress
 
 
-@dataclass(frozen=True)
-class _Analysis:
-    work: Job
-    parameters: Parameters
-    draws: list[Any]
-    notices: Notices
-
-    @property
-    def paper(self) -> Any:
-        return published("migration")["policy"] if is_published(self.parameters) else None
-
-    def solve(
-        self, calculations: Mapping[str, Calculation], essential: str | None = None
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
-        return with_intervals(self.work, calculations, self.parameters, self.draws, self.notices, essential)
-
-    def report(self, title: str, document: Mapping[str, Any], sections: list[Section]) -> Report:
-        return self.work.finish(Report(title, document, sections, self.notices + _taste_warnings(document)))
+def _paper(analysis: Analysis) -> Json:
+    return figures()["policy"] if is_published(analysis.parameters) else None
 
 
-def _taste_warnings(document: Mapping[str, Any]) -> list[dict[str, str]]:
+def _finish(analysis: Analysis, title: str, document: Mapping[str, object], sections: list[Section]) -> Report:
+    if inflated := [name for name, case in document.items() if _is_inflated(case)]:
+        analysis.notices.append(TASTE_SHOCKS(cases=", ".join(inflated)))
+    return analysis.work.finish(Report(title, document, sections, analysis.notices))
+
+
+def _is_inflated(case: object) -> bool:
     """A gain that rescales taste shocks explodes as they bring the baseline's value near zero."""
-
-    def inflated(case: Any) -> bool:
-        if not isinstance(case, dict):
-            return False
-        for key in ("welfare", "welfare_gain"):
-            if f"{key}_strict" in case:
-                return abs(case[key]) > 1.5 * abs(case[f"{key}_strict"]) + 1e-6
-        return any(map(inflated, case.values()))
-
-    names = ", ".join(name for name, case in document.items() if inflated(case))
-    message = (
-        f"Taste shocks are so large that the gain overstates the strict gain by over half ({names}). "
-        "Report the strict one."
-    )
-    return [{"code": "taste_shocks", "message": message}] if names else []
+    if not isinstance(case, dict):
+        return False
+    for key in ("welfare", "welfare_gain"):
+        if f"{key}_strict" in case:
+            return abs(case[key]) > 1.5 * abs(case[f"{key}_strict"]) + 1e-6
+    return any(map(_is_inflated, case.values()))
 
 
 @contextmanager
 def _analysis(
-    name: str, settings: Any, from_run: Any, bootstrap: int | None, out: Folder, how: tuple[Any, ...], **options: Any
-) -> Iterator[_Analysis]:
+    name: str, settings: Settings, from_run: Folder, bootstrap: int | None, out: Folder, how: _How, **options: float
+) -> Iterator[Analysis]:
     parameters = economy_from(settings, from_run)
-    check_supported(parameters)
+    policy.check_supported(parameters)
     draws, notices = parameter_draws(from_run, settings or {}, bootstrap)
     compile_kernels()
-    notices += ceiling_warnings(solve_market(parameters))
+    notices += ceiling_warnings(policy.solve_market(parameters))
     with job(f"policy {name}", {"economy": parameters.as_dict(), "draws": digest(draws), **options}, out, *how) as work:
-        yield _Analysis(work, parameters, draws, notices)
+        yield Analysis(work, parameters, draws, notices)
 
 
-def _with_own_intervals(results: Mapping[str, Any], intervals: Any) -> dict[str, Any]:
+def _with_own_intervals(results: Json, intervals: Json) -> dict[str, object]:
     """Each case with its intervals under a key of its own, so that the cases stay the only keys at their level."""
     return {
         name: case | ({"intervals": own} if (own := dig(intervals, name)) else {}) for name, case in results.items()
@@ -80,7 +64,7 @@ def _with_own_intervals(results: Mapping[str, Any], intervals: Any) -> dict[str,
 
 
 def policy_transfer(
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     *,
     from_run: str | Path | None = None,
     bootstrap: int | None = None,
@@ -94,14 +78,14 @@ def policy_transfer(
     With `from_run`, that run's bootstrap draws give intervals: all of them, or the first `bootstrap`.
     """
     with _analysis("transfer", settings, from_run, bootstrap, out, (jobs, scheduler, progress)) as analysis:
-        ours, intervals = (tree.get("transfers") for tree in analysis.solve({"transfers": policy.transfers}))
-        assert ours
-        sections = transfer_sections.transfer_sections(ours, intervals, dig(analysis.paper, "transfer"))
-        return analysis.report("One-time transfers", _with_own_intervals(ours, intervals), sections)
+        solved, spans = analysis.solve({"transfers": policy.transfers})
+        ours, intervals = solved["transfers"], spans.get("transfers")
+        sections = transfer_sections.transfer_sections(ours, intervals, dig(_paper(analysis), "transfer"))
+        return _finish(analysis, "One-time transfers", _with_own_intervals(ours, intervals), sections)
 
 
 def policy_tax(
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     *,
     from_run: str | Path | None = None,
     bootstrap: int | None = None,
@@ -115,12 +99,12 @@ def policy_tax(
         kinds = transfer_sections.KINDS
         ours, intervals = analysis.solve({kind: partial(policy.permanent_transfer, kind=kind) for kind in kinds})
         document = {kind: _with_own_intervals(ours[kind], intervals.get(kind)) for kind in kinds}
-        sections = transfer_sections.tax_sections(ours, intervals, dig(analysis.paper, "tax"))
-        return analysis.report("Permanent transfers", document, sections)
+        sections = transfer_sections.tax_sections(ours, intervals, dig(_paper(analysis), "tax"))
+        return _finish(analysis, "Permanent transfers", document, sections)
 
 
 def policy_planner(
-    settings: Mapping[str, Any] | None = None,
+    settings: Settings = None,
     *,
     alpha_z: float = 0.0,
     from_run: str | Path | None = None,
@@ -131,30 +115,28 @@ def policy_planner(
     progress: bool = True,
 ) -> Report:
     """`smm policy planner`, with Pareto weights exp(alpha_z / talent). Other arguments are as in `policy_transfer`."""
-    alpha_z = finite_number(alpha_z, "alpha_z")
-    with _analysis(
-        "planner", settings, from_run, bootstrap, out, (jobs, scheduler, progress), alpha_z=alpha_z
-    ) as analysis:
+    alpha_z, how = finite_number(alpha_z, "alpha_z"), (jobs, scheduler, progress)
+    with _analysis("planner", settings, from_run, bootstrap, out, how, alpha_z=alpha_z) as analysis:
         asked = planner_sections.weight_key(alpha_z)
         ours, intervals = analysis.solve(planner_sections.planner_calculations(alpha_z), essential=asked)
-        comparisons = planner_sections.comparisons(analysis.parameters, alpha_z)
-        ours |= optional_results(analysis.work, "Comparisons", comparisons, analysis.notices)
+        calls = planner_sections.comparison_calculations(analysis.parameters, alpha_z)
+        others = cast(planner_sections.Comparisons, analysis.solve_if_possible("Comparisons", calls))
 
-        def stated(key: str) -> Any:
-            if ours[key] is None:
+        def stated(key: str) -> Json:
+            if not (found := others.get("as_published") if key == "as_published" else ours.get(key)):
                 return None
-            allocations = {name: ours[key][name] for name in ("full_insurance", "efficient")}
-            return ours[key] | _with_own_intervals(allocations, intervals.get(key))
+            allocations = {name: found[name] for name in planner_sections.ALLOCATIONS}
+            return {**found, **_with_own_intervals(allocations, intervals.get(key))}
 
         weights = planner_sections.PARETO_WEIGHTS
-        other = {key: ours[f"late_equals_ols {key}"] for key in ("market", "as_published")}
+        other = {"market": others["late_equals_ols market"], "as_published": others.get("late_equals_ols as_published")}
         document = {
             **stated(asked),
             "alpha_z": alpha_z,
-            "market": ours["market"],
+            "market": others["market"],
             "pareto_weights": {f"{each:g}": stated(planner_sections.weight_key(each)) for each in weights},
             **{key: stated(key) for key in ("negishi", "landlords_paid", "as_published")},
-            "late_equals_ols": ours["late_equals_ols"] | other,
+            "late_equals_ols": {**others["late_equals_ols"], **other},
         }
-        sections = planner_sections.planner_sections(ours, intervals, analysis.paper, alpha_z)
-        return analysis.report("The planner", document, sections)
+        sections = planner_sections.planner_sections(ours, others, intervals, _paper(analysis), alpha_z)
+        return _finish(analysis, "The planner", document, sections)

@@ -1,9 +1,10 @@
 """Carries a run's bootstrap draws through a policy calculation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
@@ -11,14 +12,17 @@ import smm
 from model import InfeasibleError, NotConvergedError
 from model.migration import Parameters
 from results._commands.folders import Job
-from results._published import dig
-from smm.inference._estimate import PERCENTILES
+from results._migration.warnings import FAILED_DRAWS, FEW_DRAWS, NO_DRAWS, NO_WELFARE
+from results._output.trees import Json, dig
+from smm.fit import Notice
+from smm.inference import PERCENTILES
 
-Calculation = Callable[[Parameters], Any]
-Notices = list[dict[str, str]]
+T = TypeVar("T")
+Draws = list[dict[str, float]]
+Notices = list[Notice]
 
 
-def parameter_draws(run: str | Path | None, held: Mapping[str, Any], count: int | None) -> tuple[list[Any], Notices]:
+def parameter_draws(run: str | Path | None, held: Collection[str], count: int | None) -> tuple[Draws, Notices]:
     """The run's re-estimates of the parameters that are not `held`, and what the user should know about them."""
     if run is None:
         if count:
@@ -30,74 +34,69 @@ def parameter_draws(run: str | Path | None, held: Mapping[str, Any], count: int 
     rows = [dict(zip(names, row, strict=True)) for row in zip(*(draws[name] for name in names), strict=True)]
     if count is not None and (count < 0 or count == 1 or count > len(rows)):
         raise smm.InputError(f"{run} has {len(rows)} bootstrap draws to use. Ask for 0, or for 2 up to that number.")
-    if not rows and count is None:
-        message = f"{run} has no bootstrap draws to use, so there are no intervals. See smm infer --method bootstrap."
-        return [], [{"code": "no_draws", "message": message}]
-    return rows[:count], []
+    return rows[:count], [NO_DRAWS(run=run)] if not rows and count is None else []
 
 
-def _attempt(call: Callable[[], Any]) -> Any:
+def _attempt(call: Callable[[], T]) -> T | dict[str, str]:
     try:
         return call()
     except (InfeasibleError, NotConvergedError) as error:
         return {"failed": str(error)}
 
 
-def optional_results(work: Job, label: str, calls: Mapping[str, Callable[[], Any]], notices: Notices) -> dict[str, Any]:
-    """Each call's result; or None, and a notice, where it has no solution."""
-    found = work.map(label, {name: partial(_attempt, call) for name, call in calls.items()})
-    for name in [name for name, result in found.items() if "failed" in result]:
-        notices.append({"code": "no_welfare", "message": f"The case {name} is left blank. {found[name]['failed']}"})
-        found[name] = None
-    return found
+def _is_solved(attempt: T | dict[str, str]) -> TypeGuard[T]:
+    return dig(attempt, "failed") is None
 
 
-def with_intervals(
-    work: Job,
-    calculations: Mapping[str, Calculation],
-    parameters: Parameters,
-    draws: list[Any],
-    notices: Notices,
-    essential: str | None,
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each calculation's result, and the same tree with [low, high] in place of each number if there are draws.
+@dataclass(frozen=True)
+class Analysis:
+    work: Job
+    parameters: Parameters
+    draws: Draws
+    notices: Notices
 
-    If one is named as `essential`, the others may fail.
-    """
-    calls = {name: partial(each, parameters) for name, each in calculations.items()}
-    results = work.map("Solving", {essential: calls.pop(essential)} if essential else calls)
-    if essential:
-        results |= optional_results(work, "Other cases", calls, notices)
-    calculations = {name: each for name, each in calculations.items() if results[name]}
-    if not draws:
-        return results, {}
-    calls = {
-        f"{name}/{k}": partial(_attempt, partial(each, parameters.replace(draw)))
-        for k, draw in enumerate(draws)
-        for name, each in calculations.items()
-    }
-    found, intervals, lost = work.map("Bootstrap draws", calls), {}, []
-    for name in calculations:
-        solved = [tree for k in range(len(draws)) if "failed" not in (tree := found[f"{name}/{k}"])]
-        if len(solved) < len(draws):
-            lost.append(f"{len(draws) - len(solved)} for {name}")
-        # The draws that fail are not a random sample, so with many of them an interval would mislead.
-        if len(solved) >= max(0.8 * len(draws), 2):
-            intervals[name] = _percentiles(solved)
-    if lost:
-        message = (
-            f"Of {len(draws)} draws, some have no solution and are left out of the intervals: {', '.join(lost)}. "
-            "Where that is over a fifth, no interval is given."
-        )
-        notices.append({"code": "failed_evaluations", "message": message})
-    if len(draws) < 50:
-        notices.append(
-            {"code": "few_draws", "message": f"{len(draws)} draws give intervals that are too narrow. Use 100."}
-        )
-    return results, intervals
+    def solve(
+        self, calculations: Mapping[str, Callable[[Parameters], T]], essential: str | None = None
+    ) -> tuple[dict[str, T], Json]:
+        """Each calculation's result, and the same tree with [low, high] in place of each number if there are draws.
+
+        If one is named as `essential`, the others may fail.
+        """
+        calls: dict[str, Callable[[], T]] = {name: partial(f, self.parameters) for name, f in calculations.items()}
+        results = self.work.map("Solving", {essential: calls.pop(essential)} if essential else calls)
+        if essential:
+            results |= self.solve_if_possible("Other cases", calls)
+        calculations = {name: each for name, each in calculations.items() if name in results}
+        return results, self._intervals(calculations) if self.draws else {}
+
+    def solve_if_possible(self, label: str, calls: Mapping[str, Callable[[], T]]) -> dict[str, T]:
+        """The result of each call that has a solution. Each of the others adds a notice."""
+        found = self.work.map(label, {name: partial(_attempt, f) for name, f in calls.items()})
+        self.notices.extend(NO_WELFARE(name=name, cause=why) for name in found if (why := dig(found[name], "failed")))
+        return {name: result for name, result in found.items() if _is_solved(result)}
+
+    def _intervals(self, calculations: Mapping[str, Callable[[Parameters], object]]) -> Json:
+        calls = {
+            f"{name}/{k}": partial(_attempt, partial(each, self.parameters.replace(draw)))
+            for k, draw in enumerate(self.draws)
+            for name, each in calculations.items()
+        }
+        found, count, intervals, lost = self.work.map("Bootstrap draws", calls), len(self.draws), {}, []
+        for name in calculations:
+            solved = [tree for k in range(count) if _is_solved(tree := found[f"{name}/{k}"])]
+            if len(solved) < count:
+                lost.append(f"{count - len(solved)} for {name}")
+            # The draws that fail are not a random sample, so with many of them an interval would mislead.
+            if len(solved) >= max(0.8 * count, 2):
+                intervals[name] = _percentiles(solved)
+        if lost:
+            self.notices.append(FAILED_DRAWS(count=count, lost=", ".join(lost)))
+        if count < 50:
+            self.notices.append(FEW_DRAWS(count=count))
+        return intervals
 
 
-def _percentiles(trees: list[Any]) -> Any:
+def _percentiles(trees: list[Json]) -> Json:
     if isinstance(trees[0], dict):
         return {key: _percentiles([tree[key] for tree in trees]) for key in trees[0]}
     return np.moveaxis(np.percentile(np.array(trees, float), PERCENTILES, axis=0), 0, -1).tolist()

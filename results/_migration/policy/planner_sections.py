@@ -1,24 +1,46 @@
 """The planner's calculations, tables and figure."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
 import numpy as np
 
 from model.migration import Parameters, policy
-from model.migration.policy import _allocation, _planner
+from model.migration.policy import ChancesByTalent, Market, Outcome, Outcomes
 from results._migration.commands import shock_lines
-from results._migration.policy.intervals import Calculation
-from results._migration.policy.layout import ACCOUNTS, AGGREGATES, RATE, WELFARE, Case, Line, accounts_lines, case_table
+from results._migration.policy import layout
+from results._migration.policy.layout import AGGREGATES, RATE, WELFARE, Case, Line, case_table, read
+from results._migration.published import figures
 from results._output.figure import Figure
 from results._output.report import Section
-from results._output.table import Column, Table, interval, styled
-from results._published import dig, published
+from results._output.table import Cell, Column, Table, Value, interval, styled
+from results._output.trees import Json, dig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
 
 PARETO_WEIGHTS = (-0.65, -0.5, -0.25, 0.0, 0.25, 0.5, 0.65)
-_ALLOCATIONS = {"full_insurance": "Full insurance", "efficient": "Efficient"}
-_GAINS: list[Line] = [("Welfare gain", ("welfare_gain",), WELFARE), ("Strict gain", ("welfare_gain_strict",), WELFARE)]
+ALLOCATIONS: dict[Literal["full_insurance", "efficient"], str] = {
+    "full_insurance": "Full insurance",
+    "efficient": "Efficient",
+}
+_FIGURES: list[Line[Outcome]] = [
+    ("Welfare gain", lambda outcome: outcome["welfare_gain"], WELFARE),
+    ("Strict gain", lambda outcome: outcome["welfare_gain_strict"], WELFARE),
+    *AGGREGATES,
+]
+Comparisons = TypedDict(
+    "Comparisons",
+    {
+        "market": Market,
+        "market_migration": ChancesByTalent,
+        "as_published": NotRequired[Outcomes],
+        "late_equals_ols market": Market,
+        "late_equals_ols": Outcomes,
+        "late_equals_ols as_published": Outcomes,
+    },
+)
 WHY_WE_DIFFER = (
     "The authors' program exchanges the two seasons' diminishing-returns factors where the planner values farm work. "
     '"As published" repeats that, and "Ours" uses each season\'s own marginal product.'
@@ -29,7 +51,7 @@ def weight_key(alpha_z: float) -> str:
     return f"alpha_z = {alpha_z + 0.0!r}".removesuffix(".0")
 
 
-def planner_calculations(alpha_z: float) -> dict[str, Calculation]:
+def planner_calculations(alpha_z: float) -> Mapping[str, Callable[[Parameters], Outcomes]]:
     """Those that follow the estimates, and so get intervals."""
     weights = {weight_key(each): partial(policy.planner, alpha_z=each) for each in (*PARETO_WEIGHTS, alpha_z)}
     return weights | {
@@ -38,14 +60,14 @@ def planner_calculations(alpha_z: float) -> dict[str, Calculation]:
     }
 
 
-def comparisons(parameters: Parameters, alpha_z: float) -> dict[str, Any]:
+def comparison_calculations(parameters: Parameters, alpha_z: float) -> dict[str, Callable[[], object]]:
     """The market, the authors' planner, and their economy in which the LATE equals OLS."""
-    stated = published("migration")["variants"]["ols_equals_late"]["parameters"]
+    stated = figures()["variants"]["ols_equals_late"]["parameters"]
     conventions = {name: getattr(parameters, name) for name in ("savings", "as_published")}
     other = Parameters().replace(stated | conventions)
     return {
         "market": partial(policy.market, parameters),
-        "market_migration": partial(_market_migration, parameters),
+        "market_migration": partial(policy.seasonal_chance_by_talent, parameters),
         "as_published": partial(policy.planner, parameters.replace(as_published=True), alpha_z),
         "late_equals_ols market": partial(policy.market, other),
         "late_equals_ols": partial(policy.planner, other),
@@ -53,84 +75,72 @@ def comparisons(parameters: Parameters, alpha_z: float) -> dict[str, Any]:
     }
 
 
-def _market_migration(parameters: Parameters) -> dict[str, Any]:
-    solution = _allocation.solve_market(parameters)
-    return {
-        "talent": solution.economy.talent,
-        "chances": _planner.seasonal_by_type(_allocation.Allocation.of(solution)),
-    }
-
-
-def planner_sections(ours: Mapping[str, Any], intervals: Any, paper: Any, alpha_z: float) -> list[Section]:
+def planner_sections(
+    ours: Mapping[str, Outcomes], others: Comparisons, intervals: Json, paper: Json, alpha_z: float
+) -> list[Section]:
     key = weight_key(alpha_z)
     stated = dig(paper, "planner") if alpha_z == 0 else dig(paper, "pareto_weights", f"{alpha_z:g}")
-    market = Case("Market", ours["market"], paper=dig(paper, "market"))
-    cases = [
-        Case(title, ours[key][name], dig(intervals, key, name), dig(stated, name), dig(ours, "as_published", name))
-        for name, title in _ALLOCATIONS.items()
+    followed = others.get("as_published")
+    cases = [Case[Outcome]("Market", others["market"], paper=dig(paper, "market"))] + [
+        Case(title, ours[key][name], dig(intervals, key, name), dig(stated, name), followed[name] if followed else None)
+        for name, title in ALLOCATIONS.items()
     ]
-    parts: list[Line] = [
-        (part.capitalize(), ("decomposition", part), RATE) for part in ours[key]["efficient"]["decomposition"]
-    ]
-    lines = [*_GAINS, *AGGREGATES, "Share of the gain", *parts]
-    main = case_table("planner", f"The planner, with {key}", [market, *cases], lines, [WHY_WE_DIFFER])
-    books = case_table("planner_accounts", "The planner's accounts", [market, *cases], accounts_lines((), ACCOUNTS))
+    parts = {part: part.capitalize() for part in ours[key]["efficient"]["decomposition"]}
+    shares = layout.lines_of(Outcome, parts, lambda part, outcome: outcome["decomposition"][part], RATE)
+    lines = [*_FIGURES, "Share of the gain", *shares]
+    main = case_table("planner", f"The planner, with {key}", cases, lines, [WHY_WE_DIFFER])
+    accounts = layout.accounts_lines(Outcome, layout.ACCOUNTS, lambda item, outcome: outcome[item])
+    books = case_table("planner_accounts", "The planner's accounts", cases, accounts)
 
     variants = [
-        Case(f"{title}: {each.lower()}", dig(ours, variant, name), dig(intervals, variant, name))
-        for variant, title in (("negishi", "Negishi weights"), ("landlords_paid", "Landlords paid"))
-        for name, each in _ALLOCATIONS.items()
+        Case(f"{title}: {each.lower()}", ours[kind][name] if kind in ours else None, dig(intervals, kind, name))
+        for kind, title in (("negishi", "Negishi weights"), ("landlords_paid", "Landlords paid"))
+        for name, each in ALLOCATIONS.items()
     ]
-    note = (
-        "Negishi weights remove the motive to redistribute between types. Landlords, if paid, keep "
-        "their baseline rents."
-    )
-    others = case_table("planner_variants", "Other planners", variants, lines, [note])
+    note = "Negishi weights remove the motive to redistribute between types. "
+    note += "Landlords, if paid, keep their baseline rents."
+    planners = case_table("planner_variants", "Other planners", variants, lines, [note])
     caption = "The chance that an inexperienced villager makes a seasonal move before the lean season."
     figure = Figure(
-        "planner_migration", caption, partial(_draw_migration, ours["market_migration"], ours[key]["efficient"])
+        "planner_migration", caption, partial(_draw_migration, others["market_migration"], ours[key]["efficient"])
     )
     return [
         Section("The planner", tables=[main, _weights_table(ours, intervals, paper)], figures=[figure], brief=True),
-        Section("The planner: details", tables=[books, others, _late_equals_ols_table(ours)]),
+        Section("The planner: details", tables=[books, planners, _late_equals_ols_table(others)]),
     ]
 
 
-def _weights_table(ours: Mapping[str, Any], intervals: Any, paper: Any) -> Table:
-    figures = {
-        "Gain, full insurance": ("full_insurance", "welfare_gain"),
-        "Gain, efficient": ("efficient", "welfare_gain"),
-        "Rural share": ("efficient", "rural_share"),
-        "Seasonal migration": ("efficient", "seasonal_migration"),
+def _weights_table(ours: Mapping[str, Outcomes], intervals: Json, paper: Json) -> Table:
+    shown: dict[str, Callable[[Outcomes], float]] = {
+        "Gain, full insurance": lambda found: found["full_insurance"]["welfare_gain"],
+        "Gain, efficient": lambda found: found["efficient"]["welfare_gain"],
+        "Rural share": lambda found: found["efficient"]["rural_share"],
+        "Seasonal migration": lambda found: found["efficient"]["seasonal_migration"],
     }
     rows = []
     for alpha_z in PARETO_WEIGHTS:
-        key, row = weight_key(alpha_z), list[Any]([styled(alpha_z, ".2f")])
-        for path in figures.values():
-            span = interval(dig(intervals, key, *path), RATE) if "welfare_gain" in path else None
-            row += [dig(ours, key, *path), span, dig(paper, "pareto_weights", f"{alpha_z:g}", *path)]
+        key, row = weight_key(alpha_z), list[Cell | Value]([styled(alpha_z, ".2f")])
+        for title, figure in shown.items():
+            span = interval(read(figure, intervals.get(key)), RATE) if title.startswith("Gain") else None
+            row += [read(figure, ours.get(key)), span, read(figure, dig(paper, "pareto_weights", f"{alpha_z:g}"))]
         rows.append(row)
-    columns = [
-        Column("alpha_z"),
-        *(Column(t, RATE, group) for group in figures for t in ("Ours", "95% interval", "Paper")),
-    ]
+    columns = [Column("alpha_z"), *(Column(t, RATE, each) for each in shown for t in ("Ours", "95% interval", "Paper"))]
     note = "A type's weight is exp(alpha_z / talent), so a higher alpha_z favours the less talented."
-    return Table(
-        "pareto_weights", "The planner under seven Pareto weights", columns, rows, [note]
-    ).without_empty_columns()
+    table = Table("pareto_weights", "The planner under seven Pareto weights", columns, rows, [note])
+    return table.without_empty_columns()
 
 
-def _late_equals_ols_table(ours: Mapping[str, Any]) -> Table:
-    paper = published("migration")["policy"]["late_equals_ols"]
-    cases = [Case("Market", ours["late_equals_ols market"], paper=paper["market"])] + [
+def _late_equals_ols_table(ours: Comparisons) -> Table:
+    paper = figures()["policy"]["late_equals_ols"]
+    cases = [Case[Outcome]("Market", ours["late_equals_ols market"], paper=paper["market"])] + [
         Case(title, ours["late_equals_ols"][name], None, paper[name], ours["late_equals_ols as_published"][name])
-        for name, title in _ALLOCATIONS.items()
+        for name, title in ALLOCATIONS.items()
     ]
     note = "At the authors' estimates for this economy, whatever parameters the other tables use."
-    return case_table("late_equals_ols", "The economy in which the LATE equals OLS", cases, _GAINS + AGGREGATES, [note])
+    return case_table("late_equals_ols", "The economy in which the LATE equals OLS", cases, _FIGURES, [note])
 
 
-def _draw_migration(market: Mapping[str, Any], efficient: Mapping[str, Any], canvas: Any) -> None:
+def _draw_migration(market: ChancesByTalent, efficient: Outcome, canvas: "Canvas") -> None:
     pair = canvas.subplots(1, 2, sharey=True)
     chances = {"Market": np.array(market["chances"]), "Planner": np.array(efficient["seasonal_migration_by_type"])}
     for axes, (title, by_type) in zip(pair, chances.items(), strict=True):

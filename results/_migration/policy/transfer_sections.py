@@ -2,46 +2,44 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from results._migration.policy.layout import (
-    ACCOUNTS,
-    AGGREGATES,
-    LEVEL,
-    OFFER_LINES,
-    RATE,
-    WELFARE,
-    Case,
-    Line,
-    accounts_lines,
-    case_table,
-)
+from model.migration.policy import Group, Offer, OfferName, Stage, StageName
+from results._migration.policy import layout
+from results._migration.policy.layout import LEVEL, RATE, WELFARE, Case, Line, case_table, lines_of
 from results._output.figure import ACCENT, GREEN, INK, MUTED, Figure
 from results._output.report import Section
-from results._published import dig
+from results._output.trees import Json, dig
 
-OFFERS = {
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+
+OFFERS: dict[OfferName, str] = {
     "conditional": "Conditional",
     "migration_fixed": "Migration fixed",
     "unconditional": "Equal-cost cash",
     "workfare": "Workfare",
 }
 KINDS = {"subsidy": "A permanent subsidy to seasonal moves", "cash": "A permanent cash transfer"}
-_STAGES = {"fixed": "Choices fixed", "taxed": "Tax-financed", "equilibrium": "General equilibrium"}
-_GROUPS = {"all": "Everyone", "rural": "Villagers", "urban": "Urban", "eligible": "Eligible"}
+_STAGES: dict[StageName, str] = {
+    "fixed": "Choices fixed",
+    "taxed": "Tax-financed",
+    "equilibrium": "General equilibrium",
+}
+_GROUPS: dict[Group, str] = {"all": "Everyone", "rural": "Villagers", "urban": "Urban", "eligible": "Eligible"}
 
 
-def transfer_sections(ours: Mapping[str, Any], intervals: Any, paper: Any) -> list[Section]:
+def transfer_sections(ours: Mapping[OfferName, Offer], intervals: Json, paper: Json) -> list[Section]:
     cases = [Case(title, ours[name], dig(intervals, name), dig(paper, name)) for name, title in OFFERS.items()]
-    lines: list[Line] = [
-        *OFFER_LINES,
+    lines: list[Line[Offer]] = [
+        *layout.OFFER_LINES,
         "Other figures",
-        ("Strict gain", ("welfare_strict",), WELFARE),
-        ("Gain, all villagers", ("welfare_all_rural",), WELFARE),
-        ("Migration, all villagers", ("migration_all_rural",), RATE),
-        ("Amount", ("amount",), ".4f"),
+        ("Strict gain", lambda offer: offer["welfare_strict"], WELFARE),
+        ("Gain, all villagers", lambda offer: offer["welfare_all_rural"], WELFARE),
+        ("Migration, all villagers", lambda offer: offer["migration_all_rural"], RATE),
+        ("Amount", lambda offer: offer["amount"], ".4f"),
     ]
     notes = [
         "A surprise offer to poor farm workers before the lean season. Gains are in lifetime consumption; the strict "
@@ -52,61 +50,50 @@ def transfer_sections(ours: Mapping[str, Any], intervals: Any, paper: Any) -> li
     return [Section("One-time transfers", tables=[table], figures=[figure], brief=True)]
 
 
-def _draw_quintiles(ours: Mapping[str, Any], canvas: Any) -> None:
+def _draw_quintiles(ours: Mapping[OfferName, Offer], canvas: "Canvas") -> None:
     pair = canvas.subplots(1, 2)
-    measures = {"welfare_by_quintile": "Welfare gain (%)", "migration_by_quintile": "Seasonal migration (%)"}
-    for axes, (key, title) in zip(pair, measures.items(), strict=True):
-        for (name, label), colour, marker in zip(OFFERS.items(), (INK, MUTED, ACCENT, GREEN), "os^D", strict=True):
-            axes.plot(
-                range(1, 6), 100 * np.array(ours[name][key]), marker=marker, markersize=4, color=colour, label=label
-            )
+    for (name, label), colour, marker in zip(OFFERS.items(), (INK, MUTED, ACCENT, GREEN), "os^D", strict=True):
+        measures = ours[name]["welfare_by_quintile"], ours[name]["migration_by_quintile"]
+        for axes, rates in zip(pair, measures, strict=True):
+            axes.plot(range(1, 6), 100 * np.array(rates), marker=marker, markersize=4, color=colour, label=label)
+    for axes, title in zip(pair, ("Welfare gain (%)", "Seasonal migration (%)"), strict=True):
         axes.set(title=title, xlabel="Income quintile, poorest first", xticks=range(1, 6), ylim=(0, None))
     pair[0].legend()
 
 
-def tax_sections(ours: Mapping[str, Any], intervals: Any, paper: Any) -> list[Section]:
-    lines: list[Line] = [
+def tax_sections(ours: Mapping[str, Mapping[StageName, Stage]], intervals: Json, paper: Json) -> list[Section]:
+    lines: list[Line[Stage]] = [
         "Welfare gain in the long run",
-        *((label, ("welfare", key), WELFARE) for key, label in _GROUPS.items()),
-        ("Behind the veil", ("welfare_veil",), WELFARE),
+        *lines_of(Stage, _GROUPS, lambda group, stage: stage["welfare"][group], WELFARE),
+        ("Behind the veil", lambda stage: stage["welfare_veil"], WELFARE),
         "Welfare gain of those alive at the reform",
-        *((label, ("welfare_baseline_weights", key), WELFARE) for key, label in _GROUPS.items()),
+        *lines_of(Stage, _GROUPS, lambda group, stage: stage["welfare_baseline_weights"][group], WELFARE),
         "The economy",
-        ("Tax rate", ("tax",), ".3%"),
-        ("Rural wage, good season", ("wage_good",), LEVEL),
-        ("Rural wage, lean season", ("wage_lean",), LEVEL),
-        *AGGREGATES,
-        ("Eligible villagers", ("eligible_share",), RATE),
-        ("Their migration", ("migration_eligible",), RATE),
+        ("Tax rate", lambda stage: stage["tax"], ".3%"),
+        ("Rural wage, good season", lambda stage: stage["wage_good"], LEVEL),
+        ("Rural wage, lean season", lambda stage: stage["wage_lean"], LEVEL),
+        *layout.AGGREGATES,
+        ("Eligible villagers", lambda stage: stage["eligible_share"], RATE),
+        ("Their migration", lambda stage: stage["migration_eligible"], RATE),
     ]
     notes = ["Wages are relative to the baseline. Gains compare steady states; no transition is computed."]
-    items = ACCOUNTS | {
-        "assets": "Assets held",
-        "savings": "Assets carried over",
-        "outlay": "Transfers",
-        "taxes": "Taxes",
-    }
-    sections = []
+    items = dict[layout.Account | Literal["assets", "savings", "outlay", "taxes"], str](layout.ACCOUNTS.items())
+    items |= {"assets": "Assets held", "savings": "Assets carried over", "outlay": "Transfers", "taxes": "Taxes"}
+    accounts = layout.accounts_lines(Stage, items, lambda key, s: s[key] if key == "outlay" else s["accounts"][key])
+    sections, books = [], []
     for kind, title in KINDS.items():
         cases = [Case(t, ours[kind][s], dig(intervals, kind, s), dig(paper, kind, s)) for s, t in _STAGES.items()]
         table = case_table(f"tax_{kind}", f"{title}, means-tested", cases, lines, notes)
         sections.append(Section(title, tables=[table], brief=True))
-    books = [
-        case_table(
-            f"accounts_{kind}",
-            f"National accounts under {title[0].lower()}{title[1:]}",
-            [Case(t, ours[kind][s]["accounts"] | {"outlay": ours[kind][s]["outlay"]}) for s, t in _STAGES.items()],
-            accounts_lines((), items),
-        )
-        for kind, title in KINDS.items()
-    ]
+        heading = f"National accounts under {title[0].lower()}{title[1:]}"
+        books.append(case_table(f"accounts_{kind}", heading, cases, accounts))
     figure = Figure(
         "permanent_transfers", "Long-run welfare gains from permanent transfers.", partial(_draw_gains, ours)
     )
     return [*sections, Section("Permanent transfers: accounts", tables=books, figures=[figure])]
 
 
-def _draw_gains(ours: Mapping[str, Any], canvas: Any) -> None:
+def _draw_gains(ours: Mapping[str, Mapping[StageName, Stage]], canvas: "Canvas") -> None:
     pair = canvas.subplots(1, 2, sharey=True)
     for axes, (kind, title) in zip(pair, KINDS.items(), strict=True):
         for k, ((stage, label), colour) in enumerate(zip(_STAGES.items(), (MUTED, GREEN, INK), strict=True)):

@@ -1,0 +1,61 @@
+"""The options of `smm education`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+Normalisation = Annotated[str, Option(metavar="GIVEN", help="What is taken as given: tfp, h or prices.")]
+Costs = Annotated[Path | None, Option(metavar="FILE", help="Moving costs, as `smm education costs` writes them.")]
+
+
+def add_commands(app: typer.Typer) -> None:
+    # The command line imports this module as it loads, so these cannot be at the top.
+    from results._cli import options as o
+    from results._cli.running import command
+
+    education = typer.Typer(help="Kim's model of schooling and migration.", no_args_is_help=True, rich_markup_mode=None)
+    app.add_typer(education, name="education")
+
+    @command(education, "costs")
+    def education_costs(
+        flows: Annotated[Path, Argument(metavar="FLOWS", help="A table of year, origin, destination and persons.")],
+        income: Annotated[Path | None, Argument(help="A table of state, year, wage_per_job and price_index.")] = None,
+        out: o.Out = None,
+        settings: o.Settings = None,
+    ) -> None:
+        """Estimate moving costs, and their elasticity, from flows."""
+
+    @command(education, "calibrate")
+    def education_calibrate(
+        normalisation: Normalisation = "tfp",
+        costs: Costs = None,
+        out: o.Out = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+    ) -> None:
+        """Calibrate the states' fundamentals."""
+
+    @command(education, "accounts")
+    def education_accounts(
+        normalisation: Normalisation = "tfp",
+        costs: Costs = None,
+        out: o.Out = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+    ) -> None:
+        """Show flows of skill, and development accounting."""
+
+    @command(education, "counterfactuals")
+    def education_counterfactuals(
+        grants: Annotated[
+            Path | None, Option(metavar="FILE", help="Your own grants: state, and delta_h or usd_per_pupil.")
+        ] = None,
+        normalisation: Normalisation = "tfp",
+        costs: Costs = None,
+        out: o.Out = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+    ) -> None:
+        """Shut migration down, or give grants for schooling."""

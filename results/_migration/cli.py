@@ -1,0 +1,82 @@
+"""The options of `smm moments`, `smm simulate` and `smm policy`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import results
+
+Draws = Annotated[int | None, Option(metavar="N", help="Carry only the run's first N draws through; 0 for none.")]
+
+
+def _simulate_and_report(households: int, out: Path, **options: Any) -> "results.Report":
+    from results._output.report import Section
+
+    rows = len(results.simulate(households, out=out, **options))
+    said = Section("Panel", [f"Wrote {rows:,} rows for {households:,} households to {out}."], brief=True)
+    return results.Report("Panel", {"file": str(out), "households": households, "rows": rows}, [said])
+
+
+def add_commands(app: typer.Typer) -> None:
+    # The command line imports this module as it loads, so these cannot be at the top.
+    from results._cli import options as o
+    from results._cli.running import command
+
+    @command(app)
+    def moments(
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+        targets: o.Targets = None,
+        covariance: o.Covariance = None,
+    ) -> None:
+        """Show the migration model's moments beside the data."""
+
+    @command(app, run=_simulate_and_report)
+    def simulate(
+        out: Annotated[Path, Option(metavar="FILE", help="The panel's file, .csv or .dta.")],
+        households: Annotated[int, Option(metavar="N", help="Half are treated.")] = 10_000,
+        seed: o.Seed = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+        overwrite: Annotated[bool, Option("--overwrite", help="Replace FILE if it exists.")] = False,
+    ) -> None:
+        """Simulate a control and treatment panel."""
+
+    policy = typer.Typer(help="Welfare analysis of the migration economy.", no_args_is_help=True, rich_markup_mode=None)
+    app.add_typer(policy, name="policy")
+
+    @command(policy, "transfer")
+    def policy_transfer(
+        out: o.Out = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+        bootstrap: Draws = None,
+        jobs: o.Jobs = None,
+        scheduler: o.Scheduler = None,
+    ) -> None:
+        """One-time transfers, by income quintile."""
+
+    @command(policy, "tax")
+    def policy_tax(
+        out: o.Out = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+        bootstrap: Draws = None,
+        jobs: o.Jobs = None,
+        scheduler: o.Scheduler = None,
+    ) -> None:
+        """Permanent, tax-financed transfers in general equilibrium."""
+
+    @command(policy, "planner")
+    def policy_planner(
+        alpha_z: Annotated[float, Option(metavar="X", help="Pareto weights are exp(X / talent).")] = 0.0,
+        out: o.Out = None,
+        settings: o.Settings = None,
+        from_run: o.FromRun = None,
+        bootstrap: Draws = None,
+        jobs: o.Jobs = None,
+        scheduler: o.Scheduler = None,
+    ) -> None:
+        """Full insurance and the efficient allocation."""

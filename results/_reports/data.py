@@ -1,0 +1,41 @@
+"""What is shown of measured data."""
+
+import pandas as pd
+
+from data_moments import Measurement
+from results._output.report import Report, Section
+from results._output.table import Column, Row, Table, style_for, styled
+from smm.fit import Notice
+
+
+def measurement_report(found: Measurement, notices: list[Notice]) -> Report:
+    tables = [_summary_table(found)]
+    document = {"moments": found.summary.astype(object).where(found.summary.notna(), None).to_dict("index")}
+    if found.definitions is not None:
+        tables.append(_definitions_table(found.definitions))
+        document["definitions"] = found.definitions.to_dict("records")
+    return Report("Moments from household data", document, [Section("Moments", tables=tables, brief=True)], notices)
+
+
+def _summary_table(found: Measurement) -> Table:
+    rows = []
+    for name, row in found.summary.astype(float).iterrows():
+        style = style_for(row["se_bootstrap"] / 10, row["value"] if abs(row["value"]) >= 1000 else None)
+        style = ".4f" if style == ".3f" else style
+        errors = [styled(row[key], style) for key in ("se_robust", "se_clustered", "se_bootstrap")]
+        rows.append([name, styled(row["value"], style), row["n"], row["clusters"], *errors, row["first_stage_f"]])
+    columns = [Column("Moment", "text"), Column("Value"), Column("N", ".0f"), Column("Clusters", ".0f")]
+    columns += [Column(title, group="Standard error") for title in ("robust", "clustered", "bootstrap")]
+    notes = [f"{len(found.draws)} bootstrap draws, by {found.resampled}; targets.csv holds those errors."]
+    if found.summary["n"].isna().any():
+        notes.append("Moments without an N are published figures from other surveys, independent of the rest.")
+    table = Table("targets", "Measured moments", [*columns, Column("First-stage F", ".1f")], rows, notes)
+    return table.without_empty_columns()
+
+
+def _definitions_table(definitions: pd.DataFrame) -> Table:
+    rows: list[Row] = []
+    for change, group in definitions.groupby("change", sort=False):
+        rows += [str(change), *group[["moment", "baseline", "value"]].to_numpy().tolist()]
+    columns = [Column("Moment", "text"), Column("As defined", ".4f"), Column("Changed", ".4f")]
+    return Table("definitions", "How much the definitions matter", columns, rows)
