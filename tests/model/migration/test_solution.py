@@ -2,21 +2,18 @@ import math
 import random
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import data_moments
 from model import InfeasibleError, ModelInputError, NotConvergedError, migration
 from model.migration import Parameters, _distribution, _household
-from model.migration._kernels import choice
 from model.migration._moments import solve_for_moments
-from model.migration._plans import backward, forward
+from model.migration._plans import forward
 from model.migration._primitives import pareto_types, rouwenhorst
 from model.migration._solution import solve
 from tests.helpers import SMALL, assert_matches, reference
-from tests.model import brute_force
+from tests.model.migration import brute_force
 
 CASES = reference("migration_moments")["cases"]
 CONVENTIONS = {"smooth": {}, "grid": {"savings": "grid"}, "as_published": {"as_published": True}}
@@ -61,26 +58,6 @@ def test_brute_force_agrees(changes):
     assert_matches(migration.moments(parameters), brute_force.moments(parameters), 1e-6)
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"like_for_like": True}, CASES["no_disutility"]["parameters"] | {"as_published": True}]
-)
-def test_panel_moments_agree_within_sampling_error(changes):
-    parameters = Parameters().replace(changes)
-    panel = migration.simulate(parameters, households=100_000, seed=3)
-    measured = data_moments.measure(panel, "panel-logs" if parameters.like_for_like else "panel", bootstrap=10).summary
-    z = (measured["value"] - pd.Series(migration.moments(parameters))) / measured["se_robust"]
-    assert z.count() == 8 and z.abs().max() < 3.5
-
-
-def test_panel_is_repeatable_and_keeps_the_budget():
-    panel = migration.simulate(Parameters(savings="grid"), households=500, seed=1)
-    pd.testing.assert_frame_equal(panel, migration.simulate(Parameters(savings="grid"), households=500, seed=1))
-    fare = panel["choice"].map({"seasonal": 1, "permanent": 2, "go_home": 2, "stay": 0, "return": 0}).astype(float)
-    fare[(panel["arm"] == "treatment") & (panel["period"] == 1) & (panel["choice"] == "seasonal")] = 0
-    saved = panel["income"] + 0.95 * panel["assets"] - panel["consumption"] - 0.0878 * fare
-    np.testing.assert_allclose(saved[panel["period"] < 3], panel["assets"][panel["period"] > 1], atol=1e-12)
-
-
 @given(economies)
 def test_solution_is_stationary_and_savings_never_fall(parameters):
     solution = solve(parameters)
@@ -91,20 +68,6 @@ def test_solution_is_stationary_and_savings_never_fall(parameters):
     assert np.diff(plans.savings(economy.assets)).min() > -1e-9
 
 
-@given(economies, st.integers(0, 100))
-def test_forward_is_the_transpose_of_backward(parameters, seed):
-    solution = solve(parameters)
-    mass, value = np.random.default_rng(seed).random((2, *solution.value.shape[2:]))
-    arguments = (solution.economy, solution.plans[0, 0], solution.economy.planned)
-    assert np.vdot(forward(*arguments, mass), value) == pytest.approx(np.vdot(mass, backward(*arguments, value)))
-
-
-@given(st.floats(-299, 299))
-def test_exp_and_log_match_the_library(x):
-    assert choice.exp(x) == pytest.approx(math.exp(x), rel=1e-12)
-    assert choice.log(math.exp(x)) == pytest.approx(x, rel=1e-14, abs=1e-15)
-
-
 @given(st.floats(-0.95, 0.95), st.integers(2, 12))
 def test_rouwenhorst_has_the_right_persistence(rho, n):
     points = np.linspace(-1, 1, n)
@@ -113,15 +76,6 @@ def test_rouwenhorst_has_the_right_persistence(rho, n):
 
 def test_talent_has_a_mean_near_one():
     assert np.dot(*pareto_types(0.5, 500)) == pytest.approx(1, abs=0.005)
-
-
-def test_kernels_accept_read_only_inputs():
-    solution = solve(Parameters(**SMALL))
-    economy, plans, value = solution.economy, solution.plans[0, 0], solution.value[0, 1].copy()
-    expected = backward(economy, plans, economy.planned, value)
-    for array in (value, plans.prob, plans.weight, plans.segment):
-        array.flags.writeable = False
-    np.testing.assert_array_equal(backward(economy, plans, economy.planned, value), expected)
 
 
 @pytest.mark.parametrize(

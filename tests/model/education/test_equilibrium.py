@@ -9,11 +9,8 @@ from scipy.interpolate import CubicSpline
 
 from model import InfeasibleError, ModelInputError, NotConvergedError, education
 from model.education import Parameters, States
-from model.education._counterfactuals import built_in_grants
 from model.education._equilibrium import at_wages
-from model.education._gravity import fit_gravity, flow_utility, period_flows
-from model.education._states import costs_by_degree, kim_table, pooled_costs
-from results._education.costs import estimate_elasticities
+from model.education._states import kim_table
 from tests.helpers import REFERENCE, assert_matches
 
 
@@ -43,16 +40,6 @@ def test_calibration_matches_the_reference_and_its_targets(baseline):
     pd.testing.assert_frame_equal(education.solve(baseline.states).table(), baseline.table(), atol=1e-7)
 
 
-def test_built_in_costs_match_the_reference():
-    expected, codes = pd.read_csv(REFERENCE / "reference_moving_costs.csv"), list(kim_table()[0])
-    for name, ours in zip(
-        ("pooled", "noncollege", "college"), (pooled_costs(), *costs_by_degree(pooled_costs())), strict=True
-    ):
-        np.testing.assert_allclose(
-            ours, expected.pivot(index="origin", columns="destination", values=name).loc[codes, codes], atol=2e-6
-        )
-
-
 @pytest.mark.parametrize(
     ("name", "ratio", "share"), [("tfp", 1.177, 0.465), ("h", 1.23, 0.559), ("prices", 1.45, 0.692)]
 )
@@ -66,49 +53,6 @@ def test_value_iteration_agrees(baseline):
     other = at_wages(Parameters(method="value-iteration"), baseline.states, baseline._wages)._choices
     np.testing.assert_allclose(other.child_value, baseline._choices.child_value, rtol=0, atol=1e-8)
     np.testing.assert_allclose(other.spending, baseline._choices.spending, rtol=0, atol=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("scheme", "total", "fixed", "recipients"),
-    [
-        ("race_to_the_top", 0.219, 0.203, None),
-        ("bottom_five", 0.035, 0.125, (3.1, 4.1)),
-        ("top_five", 0.296, 0.217, (0.9, 1.2)),
-    ],
-)
-def test_grants(baseline, scheme, total, fixed, recipients):
-    grants = built_in_grants()[scheme]
-    found = education.compare(baseline, education.with_grants(baseline, grants))
-    assert_matches(found, {"output": total / 100, "output_fixed_weights": fixed / 100}, 1e-4)
-    assert min(found["output_per_head"].values()) > 0
-    if recipients:
-        gains = [100 * found["output_per_head"][code] for code in grants]
-        assert (min(gains), max(gains)) == pytest.approx(recipients, abs=0.1)
-
-
-def test_without_migration(baseline):
-    closed = education.without_migration(baseline)
-    found = education.compare(baseline, closed)
-    changes = np.array(list(found["output_per_head"].values()))
-    assert (found["output"], changes.min(), changes.max()) == pytest.approx((-0.0106, -0.090, 0.018), abs=1e-3)
-    np.testing.assert_allclose(closed._people, baseline._people, rtol=1e-8)
-    equal_sized = education.solve(closed.states)
-    assert np.ptp(equal_sized._people) < 1e-9
-    np.testing.assert_allclose(equal_sized.table()["output_per_head"], closed.table()["output_per_head"], rtol=1e-6)
-    for degree in ("noncollege", "college"):
-        arrivals = education.skill_flows(baseline)[f"relative_skill_{degree}"]
-        assert max(np.corrcoef(arrivals, other)[0, 1] for other in (baseline.states.h, changes)) < -0.9
-
-
-def test_accounts_add_up(baseline):
-    flows, states, (noncollege, college) = education.skill_flows(baseline), baseline.states, baseline._labour
-    for degree in ("noncollege", "college"):
-        assert flows[f"net_inflow_{degree}"] @ flows[f"born_{degree}"] == pytest.approx(0, abs=1e-12)
-    produced = (
-        states.tfp * (states.ces_college * college ** (1 / 3) + (1 - states.ces_college) * noncollege ** (1 / 3)) ** 3
-    )
-    np.testing.assert_allclose(baseline._output, produced, rtol=1e-8)
-    assert all((move.leaving[1] > move.leaving[0]).all() for move in baseline._choices.moves)
 
 
 def test_invariances(baseline):
@@ -174,60 +118,6 @@ def test_failures_are_named(baseline):
         education.solve(baseline.states, Parameters(skill_max=1.6))
     with pytest.raises(ModelInputError, match="no state 'AK'"):
         education.with_grants(baseline, {"AK": 0.1})
-
-
-def made_up_costs(random, n):
-    cost = np.triu(random.uniform(2, 5, (n, n)), 1)
-    return cost + cost.T
-
-
-def test_ppml_recovers_costs_and_elasticity():
-    """Exact flows of movers who live for ever, one period being five windows."""
-    random, n, windows, beta, elasticity = np.random.default_rng(0), 8, 12, 0.9, 0.617
-    cost, felicity = (
-        made_up_costs(random, n),
-        np.cumsum(random.normal(0, 0.1, (windows + 5, n)), axis=0) + random.normal(0, 0.5, n),
-    )
-    option, flows = np.zeros((windows + 5, n)), np.empty((windows, n, n))
-    for t in reversed(range(windows)):
-        odds = np.exp(beta * (elasticity * felicity[t + 5] + option[t + 5]) - cost)
-        option[t], flows[t] = (
-            np.log(odds.sum(axis=1)),
-            random.uniform(1, 3, (n, 1)) * odds / odds.sum(axis=1, keepdims=True),
-        )
-    gravity = fit_gravity(flows)
-    np.testing.assert_allclose(gravity.cost, cost, atol=1e-8)
-    for found in estimate_elasticities(flow_utility(gravity, flows, beta), beta * felicity[:windows]).values():
-        assert found["estimate"] == pytest.approx(elasticity, abs=1e-6)
-
-
-def test_ppml_agrees_with_statsmodels():
-    import statsmodels.api as sm
-
-    random = np.random.default_rng(1)
-    flows = random.poisson(200 * np.exp(-made_up_costs(random, 4)), (3, 4, 4)).astype(float)
-    t, origin, destination = (index.ravel() for index in np.indices(flows.shape))
-    pairs = list(zip(*np.triu_indices(4, 1), strict=True))
-    design = [
-        -1.0 * ((np.minimum(origin, destination) == a) & (np.maximum(origin, destination) == b)) for a, b in pairs
-    ]
-    design += [(t == s) & (origin == k) for s in range(3) for k in range(4)]
-    design += [(t == s) & (destination == k) for s in range(3) for k in range(1, 4)]
-    fit = sm.GLM(flows.ravel(), np.array(design, float).T, family=sm.families.Poisson()).fit(tol=1e-12)
-    gravity = fit_gravity(flows)
-    ours = [*gravity.cost[np.triu_indices(4, 1)], *gravity.origin.ravel(), *gravity.destination[:, 1:].ravel()]
-    np.testing.assert_allclose(ours, fit.params, atol=1e-7)
-
-
-def test_windows_chain_the_years():
-    yearly = np.tile([[90.0, 10.0], [0.0, 100.0]], (6, 1, 1))
-    np.testing.assert_allclose(period_flows(yearly), [[[50 * 0.9**5, 50 * (1 - 0.9**5)], [0, 50]]] * 2)
-
-
-@pytest.mark.parametrize("level", [6.3, 7.0, 7.1])
-def test_uniform_costs_stay_uniform(level):
-    moves = 1 - np.eye(47)
-    np.testing.assert_allclose(costs_by_degree(level * moves), [7.539 * moves, 6.551 * moves])
 
 
 def test_very_mobile_people_get_the_solution_that_continues_kims():

@@ -1,0 +1,55 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import results
+from tests.helpers import REFERENCE, assert_matches, codes, compile_latex
+
+
+def test_education_commands(cli):
+    found = cli("education", "calibrate", "--out=run", "--json").json
+    expected = pd.read_csv(REFERENCE / "reference_calibration.csv", index_col="state").to_dict("index")
+    assert_matches(found, {"college_share": 0.6818, "states": expected}, 1e-4)
+    assert compile_latex(Path("run")) == []
+    report = results.education_counterfactuals(grants="examples/education/grants.csv")
+    assert report.to_dict()["own_grants"]["grants"] == pytest.approx({"MS": 0.05715, "WV": 0.0381})
+    assert "not reproduced" in " ".join(repr(report).split()) and codes(report) == ["not_identified"]
+    assert results.education_accounts().to_dict()["normalisations"]["prices"] == pytest.approx(0.692, abs=1e-3)
+    cli("education", "calibrate", "--normalisation=x").refused("tfp, h, prices")
+
+
+def test_costs_from_the_acs(cli, outside_data):
+    found = cli(
+        "education",
+        "costs",
+        outside_data / "us/acs_state_flows.csv",
+        outside_data / "us/state_income.csv",
+        "--out=run",
+        "--json",
+    ).json
+    pd.testing.assert_frame_equal(
+        pd.read_csv("run/moving_costs.csv"), pd.read_csv(REFERENCE / "reference_moving_costs.csv"), atol=1e-5
+    )
+    slopes = {"iv": {"estimate": 0.268, "se": 0.082, "n": 282}, "ols_state_effects": {"estimate": 0.781}}
+    # The reference has no small-sample factor, and ours counts the slope, the years and the states.
+    plain = found["elasticity"]["ols_state_effects"]["se"] / (47 / 46 * 281 / (282 - 53)) ** 0.5
+    assert plain == pytest.approx(0.291, abs=0.001)
+    assert_matches(found, {"mean": 6.516, "sd": 1.020, "elasticity": slopes}, 0.005)
+    assert results.education_calibrate(costs="run/moving_costs.csv").to_dict()["college_share"] == pytest.approx(
+        0.6818, abs=1e-4
+    )
+
+
+def test_flows_with_a_hole_are_refused(cli):
+    rows = pd.MultiIndex.from_product(
+        [range(2000, 2006), list("abc"), list("abc")], names=["year", "origin", "destination"]
+    )
+    pd.DataFrame({"persons": 5}, rows).drop((2003, "a", "c")).to_csv("flows.csv")
+    cli("education", "costs", "flows.csv").refused("no row for year 2003, origin A, destination C")
+
+
+def test_costs_by_degree_are_used_as_given(here):
+    costs = pd.read_csv(REFERENCE / "reference_moving_costs.csv")
+    costs.assign(college=costs["noncollege"]).to_csv("equal.csv")
+    assert results.education_counterfactuals(costs="equal.csv").to_dict()["no_migration"]["output"] > -0.009

@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import results
+import smm
+from model import migration
+from model.migration import policy
+from tests.helpers import SMALL, assert_matches, codes, compile_latex, reference
+
+POLICY = reference("policy_reference")
+
+
+@pytest.fixture(scope="module")
+def small_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("small")
+    results.estimate(
+        out=folder, settings=SMALL | {"sigma_s": 1.3, "lam": 0.6}, method="least-squares", bootstrap=3, jobs=1
+    )
+    return folder
+
+
+def test_policy_documents_have_the_reference_keys(cli):
+    options = ["--set=savings=grid", "--jobs=1", "--json"]
+    assert_matches(
+        cli("policy", "transfer", *options).json, {k: v["exact"] for k, v in POLICY["one_time"].items()}, 1e-4
+    )
+    case = POLICY["planner"]["pareto_weights"][-1]
+    assert_matches(
+        cli("policy", "planner", f"--alpha-z={case['alpha_z']}", "--out=planner", *options).json, case["exact"], 1e-4
+    )
+    assert "Efficient: Paper" in pd.read_csv("planner/tables/planner.csv") and compile_latex(Path("planner")) == []
+    cli("policy", "tax", "--set=subsistence=0.1").refused("does not support")
+
+
+def test_intervals_are_percentiles_over_the_runs_draws(small_run):
+    fit = smm.load(small_run)
+    draws = pd.DataFrame(fit.inference["bootstrap"]["draws"]).filter(regex="^(?!me_)")
+    fixed = migration.Parameters(**SMALL, sigma_s=1.3, lam=0.6)
+    gains = [policy.transfers(fixed.replace(row))["workfare"]["welfare"] for row in draws.to_dict("records")]
+    report = results.policy_transfer(from_run=small_run, jobs=1)
+    assert report.to_dict()["workfare"]["intervals"]["welfare"] == pytest.approx(np.percentile(gains, [2.5, 97.5]))
+    assert not any("Paper" in column for column in report.tables["transfers"])
+    assert "General equilibrium: 95% interval" in results.policy_tax(from_run=small_run, jobs=1).tables["tax_cash"]
+
+
+def test_doubtful_welfare_figures_are_flagged():
+    assert "asset_ceiling" in codes(results.policy_transfer(SMALL | {"R": 1.1}, jobs=1))
+    assert "taste_shocks" in codes(results.policy_planner(SMALL | {"risk_aversion": 3.6}, jobs=1))
+    report = results.policy_planner(SMALL | {"risk_aversion": 4.0}, jobs=1)
+    assert "no_welfare" in codes(report) and report.to_dict()["negishi"] is None
+    assert report.to_dict()["efficient"]["welfare_gain"] > 0
