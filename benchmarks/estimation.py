@@ -11,11 +11,9 @@ import results
 import smm
 from benchmarks.measuring import Bench, baseline_seconds, seconds
 from model import migration
-from results._commands.setup import Setup
-from results._models import BUILT_IN
+from results._migration.description import BOUNDS, DESCRIPTION
 
 GOAL = 0.00225
-BOUNDS = BUILT_IN["migration"].bounds
 
 
 def main_job(bench: Bench) -> None:
@@ -39,12 +37,10 @@ def _estimated(bench: Bench) -> Path:
 def two_workers(bench: Bench) -> None:
     folder = _estimated(bench)
     fit = smm.load(folder)
-    model = Setup.from_run(fit, folder).function()
 
     def bootstrap(jobs: int, draws: int) -> float:
-        return seconds(lambda: smm.infer(fit, model, "bootstrap", bootstrap=draws, jobs=jobs, progress=False))
+        return seconds(lambda: smm.infer(fit, DESCRIPTION, "bootstrap", bootstrap=draws, jobs=jobs, progress=False))
 
-    bootstrap(2, 2)  # starts the workers
     one, two = bootstrap(1, 40), bootstrap(2, 40)
     bench.record("40 draws on one worker, s", one)
     bench.record("Speed-up on two", one / two, least=1.7)

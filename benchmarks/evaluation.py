@@ -15,11 +15,12 @@ from benchmarks.baseline import value_iteration
 from benchmarks.measuring import Bench, baseline_seconds, seconds
 from model import migration
 from model.migration._solution import solve
-from results._models import BUILT_IN, MigrationModel
+from results._migration.description import BOUNDS
+from results._migration.function import MigrationModel
 
 
 def one_evaluation(bench: Bench) -> None:
-    published = {name: getattr(migration.Parameters(), name) for name in BUILT_IN["migration"].bounds}
+    published = {name: getattr(migration.Parameters(), name) for name in BOUNDS}
     moved = {name: 1.01 * value for name, value in published.items()}
     model, points = MigrationModel({}), itertools.cycle([moved, published])
     model(published)
@@ -65,7 +66,7 @@ def _bootstrap(draws: int) -> Callable[[], Any]:
     """On a coarse economy, so that the framework's own costs would show."""
     model = MigrationModel({"n_types": 3, "n_shocks": 3, "n_assets": 10})
     targets, covariance = data_moments.bangladesh_targets()
-    bounds = {name: (None, *BUILT_IN["migration"].bounds[name]) for name in ("urban_tfp", "ubar", "rho")}
+    bounds = {name: (None, *BOUNDS[name]) for name in ("urban_tfp", "ubar", "rho")}
     fit = smm.estimate(model, targets, bounds, covariance=covariance, bootstrap=0, progress=False)
     return partial(smm.infer, fit, model, "bootstrap", bootstrap=draws, progress=False)
 

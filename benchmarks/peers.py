@@ -14,7 +14,7 @@ import smm
 from benchmarks.estimation import BOUNDS, GOAL
 from benchmarks.measuring import Bench
 from model import migration
-from results._models import MigrationModel
+from results._migration.function import MigrationModel
 
 BUDGET = 1500
 LOWER, UPPER = np.array(list(BOUNDS.values())).T

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 
 import data_moments
 from benchmarks.measuring import Bench, baseline_seconds, seconds
+from data_moments.files import read_toml
 from model import education, migration
 from model.migration import policy
 from results._commands.configuration import Overrides, load_setup
 from results._migration.published import figures
-from results._robustness.solving import solve_variant
-from results._robustness.variants import apply, built_in_variants
+from smm.running import Journal, Workers
+from smm.variants import VariantsFile
+from smm.variants._definitions import apply
+from smm.variants._solving import Task
 
 _STUDY = Path(__file__).parent.parent / "examples/study/study.toml"
 
@@ -73,13 +77,14 @@ def robustness_tables(bench: Bench) -> None:
     bench.record("The same, in solves of the baseline", elapsed / baseline_seconds())
     ours = json.loads((bench.folder / "robustness/result.json").read_text())["results"]
     baseline, paper = load_setup(None, Overrides()), figures()["variants"]
-    for name, variant in built_in_variants().variants.items():
+    for name, variant in read_toml(baseline.description.variants, VariantsFile).variants.items():
         if variant.reestimate:
             setup, values = apply(variant, baseline, baseline.values)
             stated = {
                 key: value for key, value in paper.get(name, {}).get("parameters", {}).items() if key in setup.free
             }
-            theirs = solve_variant(setup, values | stated, False, None, False)["objective"]
+            setup = replace(setup, weights=variant.weights or setup.weights)
+            theirs = Task(setup, values | stated, False).run(Workers(), Journal()).objective
             bench.record(f"Objective of {name}, against the authors' parameters", ours[name]["objective"], most=theirs)
 
 

@@ -1,5 +1,6 @@
 """Economies: `model.migration` and `model.education`. They compute and return; they read no user's file."""
 
+from model._domains import CheckedParameters
 from model._errors import InfeasibleError, ModelInputError, NotConvergedError
 
 __all__ = ["InfeasibleError", "ModelInputError", "NotConvergedError"]

@@ -1,7 +1,7 @@
 """Every command as one function call. Most return a `Report`, and write files only when given `out`."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from results._commands.data import data
@@ -14,44 +14,29 @@ if TYPE_CHECKING:
     from results._output.report import Report
     from results._replication import replicate
 
-__all__ = [
-    "Report",
-    "data",
-    "education_accounts",
-    "education_calibrate",
-    "education_costs",
-    "education_counterfactuals",
-    "estimate",
-    "infer",
-    "moments",
-    "policy_planner",
-    "policy_tax",
-    "policy_transfer",
-    "replicate",
-    "report",
-    "robustness",
-    "simulate",
-]
+__all__ = ["Report", "data", "estimate", "infer", "moments", "replicate", "report", "robustness", "simulate"]
+__all__ += ["education_accounts", "education_calibrate", "education_costs", "education_counterfactuals"]
+__all__ += ["policy_planner", "policy_tax", "policy_transfer"]
 
 # Loaded on first use, so that `smm --help` answers at once.
 _HOMES = {
     "_commands.data": ["data"],
+    "_commands.estimation": ["estimate", "infer", "report"],
+    "_commands.robustness": ["robustness"],
     "_education.commands": ["education_accounts", "education_calibrate", "education_counterfactuals"],
     "_education.costs": ["education_costs"],
-    "_commands.estimation": ["estimate", "infer", "report"],
     "_migration.commands": ["moments", "simulate"],
-    "_output.report": ["Report"],
     "_migration.policy.commands": ["policy_planner", "policy_tax", "policy_transfer"],
+    "_output.report": ["Report"],
     "_replication": ["replicate"],
-    "_commands.robustness": ["robustness"],
 }
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
 
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"results.{home}"), name)
-    raise AttributeError(f"module 'results' has no attribute {name!r}")
+def __getattr__(name: str) -> object:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'results' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"results.{_HOME_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,9 @@
 """The errors that estimation raises, and the one that a model raises to reject a draw."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -25,3 +27,11 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
 
 def listed(names: Iterable[str]) -> str:
     return ", ".join(names)
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback without the frames of this package and of Python's importer."""
+    report = traceback.TracebackException.from_exception(error)
+    ours = (str(Path(__file__).with_name("_"))[:-1], "<frozen importlib")
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+    return "".join(report.format()).rstrip()

@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -41,3 +42,7 @@ def compile_latex(folder):
     log = done.stdout.decode(errors="replace")
     assert done.returncode == 0, log[-2000:]
     return [line for line in log.splitlines() if "Overfull" in line or "too large" in line]
+
+
+def write_targets(moments, path="targets.csv"):
+    pd.DataFrame({"value": moments, "se": 0.02}).rename_axis("moment").to_csv(path)

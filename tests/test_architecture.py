@@ -1,20 +1,70 @@
 import ast
+import re
 import subprocess
 import sys
 import zipfile
 
 import pytest
 
+from results._built_in import PACKAGES as BUILT_IN
+from tests.conftest import ROOT
+
 PACKAGES = {"smm", "model", "data_moments", "results"}
 
 
+def sources(*folders):
+    return [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+
+
+def imported(file):
+    """The modules that a file imports. `from a import b` imports a.b too, if that is a module."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from filter(is_inner_module, names)
+
+
+def is_inner_module(name):
+    return (ROOT / f"{name.replace('.', '/')}.py").exists()
+
+
 @pytest.mark.parametrize("package", sorted(PACKAGES - {"results"}))
-def test_only_results_knows_the_other_packages(root, package):
-    for file in (root / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) else []
-            assert not {name.split(".")[0] for name in names} & (PACKAGES - {package}), file
+def test_only_results_knows_the_other_packages(package):
+    for file in sources(package):
+        assert not {name.split(".")[0] for name in imported(file)} & (PACKAGES - {package}), file
+
+
+def test_results_reaches_no_inner_module_of_another_package():
+    reached = {name for file in sources("results") for name in imported(file) if not name.startswith("results")}
+    assert "smm.fit" in reached and is_inner_module("smm.fit._fit")
+    assert not list(filter(is_inner_module, reached))
+
+
+def test_no_general_code_names_a_built_in_model():
+    general = sources("smm", "results/_cli", "results/_commands", "results/_output", "results/_reports")
+    assert len(general) > 50 and not [file for file in general if re.search("|".join(BUILT_IN), file.read_text(), re.I)]
+
+
+def test_the_economies_print_nothing_and_open_no_file_of_a_users():
+    for file in sources("model"):
+        text = file.read_text()
+        assert not re.search(r"\b(print|input|sys\.std\w+)\b[(.]", text), file
+        assert "resources.files" in text or not re.search(r"\b(open|read_\w+|loadtxt)\(", text), file
+
+
+def test_mypy_catches_a_misspelt_field(tmp_path):
+    (tmp_path / "table.py").write_text(
+        "from smm.fit import Record, cautions\nfrom smm.inference import Bootstrap\n\n"
+        "def table(record: Record) -> object:\n    found = record.inference.of(Bootstrap)\n"
+        "    return found and (found.intervals['a'].hihg, record.parameters['a'].estmate, cautions.MISFITT)\n"
+    )
+    said = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "table.py"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert re.findall(r'no attribute "(\w+)"', said.stdout) == ["hihg", "estmate", "MISFITT"]
 
 
 def test_a_kernel_file_uses_no_other_kernel_file(root):
@@ -35,6 +85,7 @@ def test_public_modules_are_few(root):
     assert {name for name in public if "._" not in name} == PACKAGES | {
         *("model.migration", "model.migration.policy", "model.education"),
         *("smm.problem", "smm.running", "smm.search", "smm.inference", "smm.fit", "smm.estimation"),
+        *("smm.variants", "data_moments.files", "data_moments.statistics"),
     }
 
 

@@ -1,5 +1,6 @@
 """The manual's examples run, on a coarse economy and without drawing figures."""
 
+import importlib
 import re
 import shlex
 import shutil
@@ -8,11 +9,13 @@ from pathlib import Path
 import pytest
 import typer
 
+import data_moments.files
 import results
+import smm
 from results._cli import app
-from results._commands import configuration, setup
 from results._migration import commands as _migration
 from results._output.figure import Figure
+from smm.estimation import Setup
 from smm.inference import _bootstrap
 from tests.conftest import ROOT
 
@@ -26,11 +29,9 @@ def blocks(page):
 
 @pytest.fixture
 def coarse(monkeypatch):
-    economy = _migration.economy_from
+    economy, of = _migration.economy_from, Setup.of
     monkeypatch.setattr(
-        configuration,
-        "default_parameters",
-        lambda name: setup.default_parameters(name) | (COARSE if name == "migration" else {}),
+        Setup, "of", lambda model, given: of(model, (COARSE if model.name == "migration" else {}) | given)
     )
     monkeypatch.setattr(
         "results._migration.policy.commands.economy_from",
@@ -74,3 +75,13 @@ def test_long_commands_parse_and_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_list_of_warnings_is_the_table():
+    for name in ("results._migration.warnings", "results._education.warnings", "results._replication.scorecard"):
+        importlib.import_module(name)
+    page = (ROOT / "docs/warnings.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"^\| `(\w+)` \| (.*) \|$", page, re.M))
+    rows = [*smm.fit.CAUTIONS, *data_moments.files.CAUTIONS]
+    assert set(listed) == {row.code for row in rows}
+    assert not [row.when for row in rows if row.when not in listed[row.code]]

@@ -1,7 +1,5 @@
 """Kim's economy of schooling and migration across 47 US states."""
 
-# ruff: noqa: F401 (the names that are not in __all__ are for `results`, and are not public)
-
 import numpy as np
 
 from model.education import _calibration

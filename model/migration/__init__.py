@@ -1,7 +1,5 @@
 """The rural-urban economy of Lagakos, Mobarak and Waugh, and its field experiment."""
 
-# ruff: noqa: F401 (the names that are not in __all__ are for `results`, and are not public)
-
 from typing import TYPE_CHECKING
 
 from model.migration._experiment import seasonal_chance_by_assets

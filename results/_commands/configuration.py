@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,17 @@ import pandas as pd
 import data_moments
 import smm
 from data_moments.files import Schema, read_toml, warn_of_percentages
-from results._commands.folders import collected_notices
-from results._commands.setup import Setup, default_parameters, find_model
-from smm._errors import listed, suggestion
-from smm.problem._targets import aligned_matrix
-from smm.problem._weighting import WEIGHTINGS
-from smm.running._evaluator import takes_seed
-from smm.search._methods import SearchOptions
+from results._built_in import DEFAULT
+from results._commands.models import find_model, setup_of_run
+from results._commands.notices import collected_notices
+from smm.estimation import Setup
+from smm.fit import Notice, cautions, record_of
+from smm.problem import WEIGHTINGS, aligned_matrix, listed, make_targets, suggestion, takes_seed
+from smm.search import SearchOptions
 
 
 class SearchTable(Schema):
-    method: Literal["global", "least-squares", "nelder-mead"] = "global"
+    method: str = SearchOptions.method
     points: int | None = None
     local_searches: int = SearchOptions.local_searches
 
@@ -34,7 +34,7 @@ class InferenceTable(Schema):
 
 
 class Configuration(Schema):
-    model: str = "migration"
+    model: str = DEFAULT
     targets: str | None = None
     covariance: str | None = None
     weights: str | None = None
@@ -63,10 +63,10 @@ class Overrides:
 
 
 def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
-    """`source` is a configuration file, a finished run to repeat, or None for the migration model's defaults."""
+    """`source` is a configuration file, a finished run to repeat, or None for the default model."""
     with collected_notices() as notices:
         if source is not None and (Path(source).is_dir() or Path(source).name == "result.json"):
-            setup, chosen = Setup.from_run(smm.load(source), Path(source), overrides.model), None
+            setup, chosen = setup_of_run(record_of(smm.load(source)), source, overrides.model), None
         else:
             setup, chosen, overrides = _from_file(source, overrides)
         setup = _with_files(setup.with_parameters(overrides.settings), overrides, chosen, notices)
@@ -80,15 +80,12 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, li
     file = Configuration() if path is None else read_toml(path, Configuration)
     folder = Path(path or ".").parent
     try:
-        model = find_model(overrides.model, Path()) if overrides.model else find_model(file.model, folder)
-        if isinstance(model, str):
-            setup = Setup(model, default_parameters(model), pd.DataFrame()).with_parameters(file.parameters)
-            targets, covariance = setup.spec.targets() if setup.spec.targets else (setup.targets, None)
-            setup = replace(setup, targets=targets, covariance=covariance, weights=setup.spec.weights)
-        else:
-            setup = Setup(model, file.parameters, pd.DataFrame()).checked()
+        description, origin = find_model(overrides.model, Path()) if overrides.model else find_model(file.model, folder)
+        setup = replace(Setup.of(description, file.parameters), origin=origin)
     except ValueError as error:
         raise smm.InputError(f"{path}: {error}") from None
+    if description.targets:
+        setup = replace(setup, targets=make_targets(*description.targets()))
 
     paths: dict[str, Any] = {name: getattr(file, name) for name in ("targets", "covariance", "weights")}
     paths["draws"] = file.inference.draws
@@ -109,32 +106,28 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, li
     return setup, file.moments, replace(overrides, **paths)
 
 
-def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notices: list[dict[str, str]]) -> Setup:
-    targets, covariance, weights, draws = setup.targets, setup.covariance, setup.weights, setup.draws
+def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notices: list[Notice]) -> Setup:
+    (targets, covariance), draws = setup.targets.tables(), setup.draws
     if files.targets is not None:
         targets, covariance, draws = _read_targets(setup, files.targets, chosen), None, None
     if targets.empty:
         raise smm.InputError('There are no targets. Add targets = "FILE" to the configuration, or give --targets.')
-    if chosen is not None:
-        for name in chosen:
-            if name not in targets.index:
-                raise smm.InputError(
-                    f"`moments` names {name!r}, which is not a target. {suggestion(name, targets.index)}"
-                )
-        targets = targets[targets.index.isin(chosen)]
-    setup = replace(setup, targets=targets)
+    for name in chosen or ():
+        if name not in targets.index:
+            raise smm.InputError(f"`moments` names {name!r}, which is not a target. {suggestion(name, targets.index)}")
+    targets = targets if chosen is None else targets[targets.index.isin(chosen)]
     names = list(targets.index)
 
     if files.covariance is not None:
         covariance = read_checked_matrix(files.covariance, names)
-        if files.targets is not None:
-            notices += _disagreements(targets, covariance, files)
-    if files.weights is not None:
-        weights = read_weights(files.weights, setup.fitted_names)
+        ratio = np.sqrt(np.diag(covariance)) / targets["se"]
+        if files.targets is not None and (apart := listed(targets.index[(ratio > 1.25) | (ratio < 0.8)])):
+            notices.append(cautions.SE_OVERRIDDEN(names=apart, targets=files.targets, covariance=files.covariance))
     if files.draws is not None:
         draws = data_moments.read_draws(files.draws, names)
         setup = replace(setup, bootstrap=None) if setup.draws is not None else setup
-    return replace(setup, covariance=covariance, weights=weights, draws=draws)
+    setup = replace(setup, targets=make_targets(targets, covariance, draws), draws=draws)
+    return setup if files.weights is None else replace(setup, weights=read_weights(files.weights, setup.fitted_names))
 
 
 def read_checked_matrix(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
@@ -153,41 +146,27 @@ def read_weights(given: str | Path, names: Sequence[str]) -> str | pd.DataFrame:
 
 
 def _read_targets(setup: Setup, path: str | Path, chosen: list[str] | None) -> pd.DataFrame:
-    spec = setup.spec
-    at_start = {} if spec else _moments_at_start(setup)
-    targets = data_moments.read_targets(path, spec.moments if spec else list(at_start) or None)
-    if spec:
-        missing = [name for name in spec.moments if name not in targets.index]
-        if spec.targets and missing and chosen is None:
-            raise smm.InputError(
-                f"{path} has no row for {listed(missing)}. Add it; or, to fit fewer moments, list them as "
-                "moments = [...] in a configuration."
-            )
-        # In the model's order, so that the order of a file's rows changes nothing.
-        shares = spec.shares
-        targets = targets.loc[[name for name in spec.moments if name not in missing]]
-    else:
-        targets = targets.loc[[name for name in at_start if name in targets.index] or targets.index]
-        values = targets["value"]
-        shares = [n for n in values.index if 0 < at_start.get(n, 0) <= 1 and 25 < values[n] / at_start[n] < 400]
-    warn_of_percentages(targets, shares, str(path))
+    description = setup.description
+    at_start = {} if description.moments else _moments_at_start(setup)
+    known = list(description.moments or at_start)
+    targets = data_moments.read_targets(path, known or None)
+    if description.targets and chosen is None and (missing := [name for name in known if name not in targets.index]):
+        raise smm.InputError(
+            f"{path} has no row for {listed(missing)}. Add it; or, to fit fewer moments, list them as "
+            "moments = [...] in a configuration."
+        )
+    # In the model's order, so that the order of a file's rows changes nothing.
+    targets = targets.loc[[name for name in known if name in targets.index] or targets.index]
+    like_shares = [n for n, v in targets["value"].items() if 0 < at_start.get(n, 0) <= 1 and 25 < v / at_start[n] < 400]
+    warn_of_percentages(targets, description.shares or like_shares, str(path))
     return targets
 
 
 def _moments_at_start(setup: Setup) -> dict[str, float]:
     """The names that a user's model gives its moments. If it fails here, the search will say how."""
-    function = setup.function()
+    function, settings = setup.function()
+    values = {name: value for name, value in setup.values.items() if name not in settings}
     with contextlib.suppress(Exception, SystemExit):
-        returned = function(setup.values, **({"seed": setup.seed} if takes_seed(function) else {}))
+        returned: Any = function(values, **({"seed": setup.seed} if takes_seed(function) else {}))
         return {name: value if isinstance(value, float) else np.nan for name, value in returned.items()}
     return {}
-
-
-def _disagreements(targets: pd.DataFrame, covariance: pd.DataFrame, files: Overrides) -> list[dict[str, str]]:
-    ratio = np.sqrt(np.diag(covariance)) / targets["se"]
-    apart = targets.index[(ratio > 1.25) | (ratio < 0.8)]
-    message = (
-        f"The standard errors of {listed(apart)} in {files.targets} differ by over a quarter from those of "
-        f"{files.covariance}, which are the ones used. Check that it is the covariance of the moments themselves."
-    )
-    return [{"code": "se_overridden", "message": message}] if len(apart) else []

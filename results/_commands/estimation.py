@@ -7,14 +7,16 @@ from typing import Any
 
 import data_moments
 import smm
+from results._built_in import built_in, built_in_name
 from results._commands.configuration import Overrides, load_setup
 from results._commands.folders import Folder, folder_for
-from results._commands.setup import Setup, estimates_of
+from results._commands.models import setup_of_run
 from results._output.report import Report, write_report
 from results._reports.fit import fit_report
-from smm.inference._mcmc import DEFAULT_CHAINS, DEFAULT_STEPS
-from smm.running._journal import locked
-from smm.running._workers import Workers
+from smm.estimation import Plan
+from smm.fit import record_of
+from smm.inference import DEFAULT_CHAINS, DEFAULT_STEPS
+from smm.running import Workers, locked
 
 
 def estimate(
@@ -38,28 +40,24 @@ def estimate(
 ) -> Report:
     """`smm estimate`: search, standard errors, tables and report. `smm.load(out)` gives the fit.
 
-    `config` is a configuration file, a finished run to repeat, or None for the migration model on its built-in
+    `config` is a configuration file, a finished run to repeat, or None for the default model on its built-in
     targets. `settings` fixes parameters or sets the model's settings, and `from_run` starts at a run's estimates.
     """
-    workers = Workers(jobs, scheduler)
+    workers = Workers(jobs, scheduler, progress)
     overrides = Overrides(
         settings or {}, targets, covariance, weights, method, bootstrap, draws, simulated, seed, model
     )
     setup = load_setup(config, overrides)
     if from_run is not None:
-        earlier = estimates_of(smm.load(from_run))
+        earlier = record_of(smm.load(from_run)).estimates
         if not set(earlier) & set(setup.free):
             raise smm.InputError(f"{from_run} estimates none of this model's free parameters. Give another --from.")
         setup = setup.starting_at(earlier)
-    plan = setup.plan()
-    folder = folder_for(out, setup.name, plan.configuration)
-    if setup.spec:
-        setup.spec.prepare()
-    if folder is None:
-        return fit_report(plan.run(workers, None, progress))
+    plan = Plan(setup)
+    if (folder := folder_for(out, setup.description.name, plan.configuration)) is None:
+        return fit_report(plan.run(workers, None), setup.description)
     with locked(folder):
-        plan.run(workers, folder, progress)
-        return report(folder)
+        return _write(plan.run(workers, folder), folder, setup.description)
 
 
 def infer(
@@ -78,36 +76,28 @@ def infer(
 ) -> Report:
     """`smm infer`: add one of `smm.infer`'s methods to a finished run, and write its report again."""
     fit, folder = smm.load(run), _run_folder(run)
-    setup = Setup.from_run(fit, folder, model)
-    table = None if draws is None else data_moments.read_draws(draws, list(setup.targets.index))
-    if setup.spec:
-        setup.spec.prepare()
+    setup = setup_of_run(record_of(fit), folder, model)
+    table = None if draws is None else data_moments.read_draws(draws, setup.targets.names)
+    options: dict[str, Any] = {"bootstrap": bootstrap, "draws": table, "steps": steps, "chains": chains, "seed": seed}
     with locked(folder):
-        options: dict[str, Any] = {
-            "bootstrap": bootstrap,
-            "draws": table,
-            "steps": steps,
-            "chains": chains,
-            "seed": seed,
-        }
-        smm.infer(
-            fit, setup.function(), method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress
+        fit = smm.infer(
+            fit, setup.description, method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress
         )
-        return _write(folder, method)
+        return _write(fit, folder, setup.description, method)
 
 
 def report(run: str | Path) -> Report:
     """`smm report`: write a run's tables, figures and report again, from its result.json."""
-    smm.load(run)
-    with locked(_run_folder(run)):
-        return _write(_run_folder(run), None)
+    name = built_in_name(record_of(smm.load(run)))
+    with locked(folder := _run_folder(run)):
+        return _write(smm.load(run), folder, built_in(name) if name else None)
 
 
 def _run_folder(run: str | Path) -> Path:
     return Path(run) if Path(run).is_dir() else Path(run).parent
 
 
-def _write(folder: Path, featured: str | None) -> Report:
-    made = fit_report(smm.load(folder), featured)
+def _write(fit: smm.Fit, folder: Path, description: smm.Description | None, method: str | None = None) -> Report:
+    made = fit_report(fit, description, method)
     write_report(made, folder)
     return replace(made, folder=folder)

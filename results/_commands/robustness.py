@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import smm
-from results._commands.configuration import Overrides, load_setup
+from data_moments.files import read_toml
+from results._commands.configuration import Overrides, load_setup, read_weights
 from results._commands.folders import Folder, job
-from results._commands.setup import Setup
-from results._output.report import Report
-from results._robustness import variants as definitions
-from results._robustness.study import Study
-from results._robustness.variants import VariantsFile
-from smm.estimation._same_model import refuse_another_model, refuse_another_models_journal
+from results._commands.models import setup_of_run
+from results._output.report import Report, file_name
+from results._reports.variants import variants_report
+from smm.estimation import Plan, refuse_another_model, refuse_another_models_journal
+from smm.fit import record_of
+from smm.problem import WEIGHTINGS
+from smm.running import digest
+from smm.variants import Study, VariantsFile, select
 
 
 def robustness(
@@ -39,12 +42,12 @@ def robustness(
 ) -> Report:
     """`smm robustness`: the named variants or tables; by default all of the file `variants`, or the built-in ones.
 
-    The baseline is `from_run`; or else `config`, estimated; or else the migration model at the published estimates.
+    The baseline is `from_run`; or else `config`, estimated; or else the default model at its published estimates.
     """
     names = [names] if isinstance(names, str) else list(names)
     if variants is None and (files := [name for name in names if name.endswith(".toml")]):
         variants, names = files[0], [name for name in names if name != files[0]]
-    own = None if variants is None else definitions.read_variants(variants)
+    own = None if variants is None else _read_variants(variants)
     if config and from_run:
         raise smm.InputError("A run brings its own configuration. Give --from or --config, not both.")
     source = from_run or config or (own.config if own else None)
@@ -55,14 +58,13 @@ def robustness(
         )
 
     overrides = Overrides(settings or {}, targets, covariance, weights, method, bootstrap, draws, seed=seed)
-    setup = load_setup(source, overrides)
-    setup = replace(setup, bootstrap=bootstrap if bootstrap or draws else 0)
-    built_in = definitions.built_in_variants() if setup.model == "migration" else VariantsFile()
-    selection = definitions.select(names, built_in, own)
-    run = smm.load(from_run) if from_run else None
+    setup = replace(load_setup(source, overrides), bootstrap=bootstrap if bootstrap or draws else 0)
+    built_in = _read_variants(setup.description.variants) if setup.description.variants else VariantsFile()
+    run = record_of(smm.load(from_run)) if from_run else None
     study = Study(
         setup,
-        selection,
+        select(names, built_in, own),
+        read_weights,
         run,
         reestimate,
         published,
@@ -70,23 +72,46 @@ def robustness(
         held=settings or {},
         run_stands=bool(run) and not (settings or targets or covariance or weights),
     )
-    if published:
-        study = study.without_unpublished()
-
+    study = study.without_unpublished() if published else study
     options = {
         # A variant may name a file of weights, whose content its own keys do not show.
         "problems": study.checked_problems(),
-        "setup": setup.plan().configuration,
+        "setup": Plan(setup).configuration,
         "baseline": study.baseline_values,
         "variants": {name: variant.model_dump() for name, variant in study.selection.variants.items()},
         "tables": {name: table.model_dump() for name, table in study.selection.tables.items()},
         "reestimate": reestimate,
         "published": published,
     }
-    if setup.spec:
-        setup.spec.prepare()
+    setup.description.prepare()
     if run and from_run:
-        refuse_another_model(Setup.from_run(run, Path(from_run)).problem(), run.to_dict())
+        refuse_another_model(setup_of_run(run, from_run).problem(), run)
     with job("robustness", options, out, jobs, scheduler, progress) as work:
         refuse_another_models_journal(setup.problem(), setup.seed, work.journal)
-        return work.finish(study.report(study.solve(work), work.folder))
+        solved = study.solve(work.workers, work.journal)
+        for name, each in solved.items():
+            # Each estimation is a run of its own, for `smm report`, `smm infer` and --from.
+            home = work.folder and work.folder / "variants" / _folder_name(name, list(solved))
+            if home and (fit := each.outcome.fit) and fit is not run and not (home / "result.json").exists():
+                smm.Fit(fit).save(home)
+        return work.finish(variants_report(study, solved))
+
+
+def _read_variants(path: str | Path) -> VariantsFile:
+    """With its paths resolved."""
+    file, folder = read_toml(path, VariantsFile), Path(path).parent
+    if not (file.variants or file.tables):
+        raise smm.InputError(f"{path} defines no variants. Add a table such as [variants.my_variant].")
+    moved = {
+        name: variant.model_copy(update={"weights": str(folder / variant.weights)})
+        for name, variant in file.variants.items()
+        if variant.weights is not None and variant.weights not in WEIGHTINGS
+    }
+    return VariantsFile(
+        config=file.config and str(folder / file.config), variants=file.variants | moved, tables=file.tables
+    )
+
+
+def _folder_name(name: str, names: list[str]) -> str:
+    clashes = sum(file_name(other).lower() == file_name(name).lower() for other in names) > 1
+    return f"{file_name(name)}-{digest(name)[:6]}" if clashes else file_name(name)

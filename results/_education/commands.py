@@ -10,7 +10,7 @@ import numpy as np
 from model import InfeasibleError, NotConvergedError, education
 from results._commands.folders import Folder, job
 from results._commands.notices import collected_notices
-from results._commands.setup import estimates_from
+from results._economies import estimates_from
 from results._education import files, sections
 from results._education.warnings import NOT_IDENTIFIED
 from results._output.report import Report, Section

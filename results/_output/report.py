@@ -39,7 +39,7 @@ class Report:
     title: str
     _data: Mapping[str, object]
     _sections: Sequence[Section]
-    _warnings: Sequence[Notice | Mapping[str, str]] = ()  # TRANSITIONAL: delete `| Mapping[str, str]`
+    _warnings: Sequence[Notice] = ()
     folder: Path | None = None
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from model import migration
 from model.migration import policy
 from results._education import published as education_paper
 from results._education.sections import NATIONAL, SCHEMES
-from results._migration.policy.layout import read
 from results._migration.policy.planner_sections import PARETO_WEIGHTS
 from results._migration.published import figures
+from results._output.cases import read
 from results._output.trees import Json, dig
 from results._replication.scorecard import Entry
 

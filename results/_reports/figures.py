@@ -1,47 +1,55 @@
 """The figures of a fit. Each function draws on a matplotlib Figure, from the stored record alone."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from results._output.figure import ACCENT, GREEN, INK, MUTED, log_scale, panels
 from results._output.table import printable
-from results._reports.tables import Record, paper_value
+from smm.fit import Record
+from smm.inference import Bootstrap, Elasticities, Profile, QuasiPosterior, Sandwich, Sensitivity
+from smm.search import SearchResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
 
 MOST_PAIRS, _MOST_ROWS = 10, 60
 
 
-def draw_fit(record: Record, canvas: Any) -> None:
-    moments = dict(list(record["moments"].items())[:_MOST_ROWS])
+def draw_fit(record: Record, canvas: Canvas) -> None:
+    moments = dict(list(record.moments.items())[:_MOST_ROWS])
     canvas.set_size_inches(7, 1.0 + 0.27 * len(moments))
     axes = canvas.add_subplot()
-    if all(row["se"] for row in moments.values()):
-        gaps, unit = [row["t"] for row in moments.values()], "standard errors of the data"
+    if all(row.se for row in moments.values()):
+        gaps, unit = [row.t or 0.0 for row in moments.values()], "standard errors of the data"
         axes.axvspan(-1.96, 1.96, color=MUTED, alpha=0.18, linewidth=0)
     else:
-        gaps, unit = [row["model"] - row["data"] for row in moments.values()], "their own units"
+        gaps, unit = [row.model - row.data for row in moments.values()], "their own units"
     axes.axvline(0, color=MUTED, linewidth=0.8)
     axes.hlines(range(len(gaps)), 0, gaps, color=INK, linewidth=1)
-    faces = [INK if row["fitted"] else "white" for row in moments.values()]
+    faces = [INK if row.fitted else "white" for row in moments.values()]
     axes.scatter(gaps, range(len(gaps)), facecolors=faces, edgecolors=INK, zorder=3)
     axes.set_yticks(range(len(gaps)), [printable(name) for name in moments])
     axes.set(xlabel=f"Model less data, in {unit}", ylim=(len(gaps) - 0.5, -0.5))
 
 
-def _mark(axes: Any, record: Record, name: str) -> None:
+def _mark(axes: Axes, record: Record, name: str) -> None:
     """The estimate, the paper's value, and any bound that is in view."""
-    row = record["parameters"][name]
-    axes.axvline(row["estimate"], color=ACCENT, label="estimate")
-    if (paper := paper_value(record, name)) is not None:
-        axes.axvline(paper, color=GREEN, linestyle="--", label="paper")
+    row = record.parameters[name]
+    axes.axvline(row.estimate, color=ACCENT, label="estimate")
+    if record.published and name in record.published.values:
+        axes.axvline(record.published.values[name], color=GREEN, linestyle="--", label="paper")
     low, high = axes.get_xlim()
-    for bound in (row["lower"], row["upper"]):
+    for bound in (row.lower, row.upper):
         if bound is not None and low <= bound <= high:
             axes.axvline(bound, color="black", linestyle=":", linewidth=0.9, label="bound")
     axes.locator_params(axis="x", nbins=4)
 
 
-def _legend(canvas: Any) -> None:
+def _legend(canvas: Canvas) -> None:
     entries = {
         label: line for axes in canvas.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
@@ -50,7 +58,7 @@ def _legend(canvas: Any) -> None:
     )
 
 
-def _histogram(axes: Any, values: Any, bins: int) -> None:
+def _histogram(axes: Axes, values: list[float], bins: int) -> None:
     low, high = min(values), max(values)
     margin = 0.0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
     axes.hist(values, bins, range=(low - margin, high + margin), color=INK, alpha=0.7)
@@ -58,35 +66,33 @@ def _histogram(axes: Any, values: Any, bins: int) -> None:
     axes.spines["left"].set_visible(False)
 
 
-def draw_bootstrap(record: Record, canvas: Any) -> None:
-    draws = record["inference"]["bootstrap"]["draws"]
+def draw_bootstrap(record: Record, found: Bootstrap, canvas: Canvas) -> None:
+    draws = found.draws
     for axes, name in zip(panels(canvas, list(draws), 1.6), draws, strict=False):
         _histogram(axes, draws[name], 20)
         _mark(axes, record, name)
     _legend(canvas)
 
 
-def draw_search(record: Record, canvas: Any) -> None:
-    search = record["search"]
-    counts, values = np.array(search["trace"], float).T
+def draw_search(search: SearchResult, canvas: Canvas) -> None:
+    counts, values = np.array(search.trace, float).T
     canvas.set_size_inches(7, 3)
     axes = canvas.add_subplot(xlabel="Evaluations of the model", ylabel="Best objective so far")
     floor = max(values[0], 1e-280) * 1e-20
-    axes.step([*counts, search["evaluations"]], np.maximum([*values, values[-1]], floor), where="post", color=INK)
+    axes.step([*counts, search.evaluations], np.maximum([*values, values[-1]], floor), where="post", color=INK)
     log_scale(axes)
 
 
-def draw_traces(record: Record, canvas: Any) -> None:
-    block = record["inference"]["mcmc"]
-    for axes, walkers in zip(panels(canvas, list(block["traces"]), 1.6), block["traces"].values(), strict=False):
-        axes.axvspan(0, block["burn_in"], color=MUTED, alpha=0.18, linewidth=0)
+def draw_traces(found: QuasiPosterior, canvas: Canvas) -> None:
+    for axes, walkers in zip(panels(canvas, list(found.traces), 1.6), found.traces.values(), strict=False):
+        axes.axvspan(0, found.burn_in, color=MUTED, alpha=0.18, linewidth=0)
         for walker, colour in zip(walkers, (INK, ACCENT, GREEN), strict=False):
-            axes.plot(block["trace_steps"], walker, color=colour, linewidth=0.6)
+            axes.plot(found.trace_steps, walker, color=colour, linewidth=0.6)
     canvas.supxlabel("Step", fontsize=9)
 
 
-def draw_pairs(record: Record, canvas: Any) -> None:
-    draws = record["inference"]["mcmc"]["draws"]
+def draw_pairs(record: Record, found: QuasiPosterior, canvas: Canvas) -> None:
+    draws = found.draws
     names = list(draws)[:MOST_PAIRS]
     side = min(9.0, 1.8 + 1.3 * len(names))
     canvas.set_size_inches(side, side)
@@ -102,13 +108,8 @@ def draw_pairs(record: Record, canvas: Any) -> None:
                 _histogram(axes, draws[across], 25)
             else:
                 axes.plot(draws[across], draws[down], ".", color=INK, markersize=1.5, alpha=0.25, rasterized=True)
-                axes.plot(
-                    *(record["parameters"][name]["estimate"] for name in (across, down)),
-                    "P",
-                    color=ACCENT,
-                    markeredgecolor="white",
-                    markersize=8,
-                )
+                x, y = (record.parameters[name].estimate for name in (across, down))
+                axes.plot(x, y, "P", color=ACCENT, markeredgecolor="white", markersize=8)
             bottom, left = row == len(names) - 1, column == 0 and row > 0
             axes.locator_params(nbins=3)
             axes.tick_params(labelsize=7, labelbottom=bottom, labelleft=left)
@@ -116,36 +117,29 @@ def draw_pairs(record: Record, canvas: Any) -> None:
             axes.set(xlabel=printable(across) * bottom, ylabel=printable(down) * left)
 
 
-def draw_profiles(record: Record, canvas: Any) -> None:
-    block = record["inference"]["profile"]
-    top = 1.3 * max(block["limits"].values())
-    for axes, (name, curve) in zip(panels(canvas, list(block["curves"])), block["curves"].items(), strict=False):
-        values, heights = np.array(curve["values"]), np.array(curve["objectives"], float)
+def draw_profiles(record: Record, found: Profile, canvas: Canvas) -> None:
+    top = 1.3 * max(found.limits.profile, found.limits.weak)
+    for axes, (name, curve) in zip(panels(canvas, list(found.curves)), found.curves.items(), strict=False):
+        values, heights = np.array(curve.values), np.array(curve.objectives, float)
         # What is in view, and one point beyond it on each side.
         below = np.flatnonzero(heights <= top)
         shown = slice(max(below[0] - 1, 0), below[-1] + 2)
         axes.plot(values[shown], heights[shown], ".-", color=INK, markersize=4)
-        axes.axhline(block["limits"]["profile"], color=MUTED, label="limit of the profile set")
-        axes.axhline(block["limits"]["weak"], color=MUTED, linestyle="--", label="of the weak-identification set")
+        axes.axhline(found.limits.profile, color=MUTED, label="limit of the profile set")
+        axes.axhline(found.limits.weak, color=MUTED, linestyle="--", label="of the weak-identification set")
         axes.set_ylim(0, top)
         _mark(axes, record, name)
     _legend(canvas)
 
 
-def draw_sensitivity(record: Record, canvas: Any) -> None:
-    inference = record["inference"]
-    if "L" in inference.get("sensitivity", {}):
-        errors, loadings = inference["sandwich"]["intervals"], inference["sensitivity"]["L"]
-        cells = {
-            name: {m: -value * record["moments"][m]["se"] / (errors[name]["se"] or np.nan) for m, value in row.items()}
-            for name, row in loadings.items()
-        }
-        across, down = list(cells), list(next(iter(cells.values())))
-        matrix, label = np.array([list(row.values()) for row in cells.values()]).T, "Move of the estimate, in its s.e."
-    else:
-        cells = inference["elasticities"]["values"]
-        down, across = list(cells), list(next(iter(cells.values())))
-        matrix, label = np.array([list(row.values()) for row in cells.values()], float), "Elasticity"
+def draw_sensitivity(record: Record, found: Sensitivity | Elasticities, canvas: Canvas) -> None:
+    cells = found.L if isinstance(found, Sensitivity) else found.values
+    down, across = list(cells), list(next(iter(cells.values())))
+    matrix, label = np.array([list(row.values()) for row in cells.values()], float), "Elasticity"
+    if isinstance(found, Sensitivity) and (sandwich := record.inference.of(Sandwich)):
+        down, across, label = across, down, "Move of the estimate, in its s.e."
+        errors = np.array([sandwich.intervals[name].se for name in across], float)
+        matrix = -matrix.T * np.array([[record.moments[name].se] for name in down]) / errors
     matrix, down, across = matrix[:_MOST_ROWS, :20], down[:_MOST_ROWS], across[:20]
     canvas.set_size_inches(min(3.4 + 0.6 * len(across), 12), 1.6 + 0.32 * len(down))
     axes, sizes = canvas.add_subplot(), np.abs(matrix[np.isfinite(matrix)])

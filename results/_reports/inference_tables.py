@@ -1,193 +1,168 @@
-"""A table for each kind of inference, and one that sets them side by side."""
+"""A table for each kind of inference, and two that set them side by side."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from results._output.table import Column, Table, interval, show, styled
-from results._output.trees import dig
-from results._reports.tables import Record, estimated, parameter_style
+from results._output.table import Column, Row, Table, interval, show, styled
+from results._reports.tables import parameter_style
+from smm.fit import Interval, Intervals, Labelled, Record, Result, Withheld
+from smm.inference import (
+    Bootstrap,
+    Elasticities,
+    JTest,
+    Part,
+    Profile,
+    QuasiPosterior,
+    Sensitivity,
+    unidentified_parameters,
+)
 
-_METHODS = {
-    "bootstrap": "Bootstrap",
-    "sandwich": "Sandwich",
-    "robust": "Misfit-robust",
-    "worst_case": "Worst case",
-    "mcmc": "Quasi-posterior",
-}
-_INFORMATIVENESS = {
-    "noise": "Elasticity of each estimate's variance to each moment's variance",
-    "noise_fundamental": "The same elasticity, under optimal weights",
-    "removal": "Relative rise in each estimate's variance if a moment is dropped",
-    "removal_fundamental": "The same rise, under optimal weights",
-    "weighting": "Elasticity of each estimate's variance to each moment's weight",
-}
-_NAME = Column("Parameter", "text")
+_NAME, _NONE = Column("Parameter", "text"), Interval(None, None, None)
+_OPEN = "A round bracket marks a set that is open: it reaches the parameter's bound."
 
 
-def _set(parts: list[Mapping[str, Any]] | None, style: str) -> str | None:
+def _set(parts: list[Part] | None, style: str) -> str | None:
     if parts is None:
         return None
-    pieces = [
-        f"{'(' if p['open_low'] else '['}{show(p['low'], style)}, "
-        f"{show(p['high'], style)}{')' if p['open_high'] else ']'}"
-        for p in parts
-    ]
+    pieces = [f"{'[('[p.open_low]}{show(p.low, style)}, {show(p.high, style)}{'])'[p.open_high]}" for p in parts]
     return " and ".join(pieces) or "empty"
 
 
+def _sets(profile: Profile | None, name: str, style: str) -> list[str | None]:
+    return [
+        _set(sets.get(name), style) for sets in ((profile.sets.profile, profile.sets.weak) if profile else ({}, {}))
+    ]
+
+
+def _by_method(record: Record) -> dict[str, Mapping[str, Interval]]:
+    """Each method's intervals under its title, the bootstrap's first. The profile has columns of its own."""
+    results = [each for each in record.inference.with_intervals().values() if not isinstance(each, Profile)]
+    found = {each.title: dict(each.intervals) for each in sorted(results, key=lambda r: not isinstance(r, Bootstrap))}
+    for name in unidentified_parameters(record.inference):
+        found.get(Bootstrap.title, {}).pop(name, None)
+    return dict(found)
+
+
 def comparison_table(record: Record) -> Table:
-    inference, rows = record["inference"], []
-    for name, row in estimated(record).items():
-        style = parameter_style(row)
-        found = [dig(inference, method, "intervals", name) or {} for method in _METHODS]
-        if name in (dig(inference, "sandwich", "unidentified") or []):
-            found[0] = {}
-        sets = [_set(dig(inference, "profile", "sets", kind, name), style) for kind in ("profile", "weak")]
-        spans = [interval((each.get("low"), each.get("high")), style) for each in found]
-        rows.append([name, styled(row["estimate"], style), *spans, *sets, row["verdict"]])
-    titles = ["Estimate", *_METHODS.values(), "Profile", "Weak identification"]
+    methods, profile, rows = _by_method(record), record.inference.of(Profile), list[Row]()
+    for name, row in record.estimated.items():
+        style, found = parameter_style(row), [each.get(name, _NONE) for each in methods.values()]
+        spans = [interval((each.low, each.high), style) for each in found]
+        rows.append([name, styled(row.estimate, style), *spans, *_sets(profile, name, style), row.verdict])
     notes = [
-        "The last column says whether the data, and not the bounds, limit the parameter: by the "
-        "profile if there is one, "
-        "and otherwise by the headline interval."
+        "The last column says whether the data, and not the bounds, limit the parameter: by the profile if there is "
+        "one, and otherwise by the headline interval."
     ]
-    notes += [
-        f"{title}: withheld, since {why}." for m, title in _METHODS.items() if (why := dig(inference, m, "withheld"))
-    ]
-    if {"mcmc", "profile"} & set(inference):
+    for key, result in record.inference.items():
+        if isinstance(result, Withheld) and issubclass(Result.kinds[key], Intervals):
+            notes.append(f"{Result.kinds[key].title}: withheld, since {result.withheld}.")
+    if profile or record.inference.of(QuasiPosterior):
         notes.append("The quasi-posterior and the sets use optimal weights, whatever the estimate's.")
-    if "profile" in inference:
-        notes.append("A round bracket marks a set that is open: it reaches the parameter's bound.")
+    titles = ["Estimate", *methods, "Profile", "Weak identification"]
     columns = [_NAME, *map(Column, titles), Column("Identification", "text")]
-    return Table("intervals", "95% intervals, by method", columns, rows, notes).without_empty_columns()
+    return Table(
+        "intervals", "95% intervals, by method", columns, rows, notes + [_OPEN] * bool(profile)
+    ).without_empty_columns()
 
 
 def errors_table(record: Record) -> Table:
-    rows = [
-        [name, *(styled(dig(record["inference"], m, "intervals", name, "se"), parameter_style(row)) for m in _METHODS)]
-        for name, row in estimated(record).items()
-        if name not in (dig(record["inference"], "sandwich", "unidentified") or [])
+    methods = _by_method(record)
+    rows: list[Row] = [
+        [name, *(styled(each.get(name, _NONE).se, parameter_style(row)) for each in methods.values())]
+        for name, row in record.estimated.items()
+        if name not in unidentified_parameters(record.inference)
     ]
-    columns = [_NAME, *map(Column, _METHODS.values())]
+    columns = [_NAME, *map(Column, methods)]
     return Table("standard_errors", "Standard errors, by method", columns, rows).without_empty_columns()
 
 
-def _sample_rows(record: Record, block: Mapping[str, Any], *extras: str) -> list[list[Any]]:
-    return [
-        [
-            name,
-            *(styled(found[key], parameter_style(record["parameters"][name])) for key in ("se", "low", "high")),
-            *(block[extra][name] for extra in extras),
+def _sample_table(record: Record, result: Intervals, extras: Mapping[Column, Mapping[str, float]], note: str) -> Table:
+    rows = list[Row]()
+    for name, found in result.intervals.items():
+        spread = [
+            styled(value, parameter_style(record.parameters[name])) for value in (found.se, found.low, found.high)
         ]
-        for name, found in block["intervals"].items()
-    ]
+        rows.append([name, *spread, *(values[name] for values in extras.values())])
+    return Table(result.key, result.title, [_NAME, *map(Column, ("s.d.", "2.5%", "97.5%")), *extras], rows, [note])
 
 
-def bootstrap_table(record: Record) -> Table:
-    block = record["inference"]["bootstrap"]
-    columns = [_NAME, Column("s.d."), Column("2.5%"), Column("97.5%")]
-    columns += [Column(side, ".0%", "Draws on a bound") for side in ("lower", "upper")]
-    objectives = block["objectives"]
+def bootstrap_table(record: Record, found: Bootstrap) -> Table:
+    shares = {"lower": found.share_on_lower, "upper": found.share_on_upper}
+    mean = sum(found.objectives) / len(found.objectives)
+    note = f"{found.count} draws, of which {found.failures} failed. Their mean objective is {mean:.4g}."
+    return _sample_table(record, found, {Column(k, ".0%", "Draws on a bound"): v for k, v in shares.items()}, note)
+
+
+def mcmc_table(record: Record, found: QuasiPosterior) -> Table:
+    extras = {
+        Column("Median", ".4g"): found.median,
+        Column("Autocorrelation time", ".0f"): found.autocorrelation_time,
+        Column("Effective size", ".0f"): found.effective_size,
+    }
     note = (
-        f"{block['count']} draws, of which {block['failures']} failed. Their mean objective is "
-        f"{sum(objectives) / len(objectives):.4g}."
+        f"{found.chains * found.walkers} walkers made {found.steps} steps, of which the first {found.burn_in} are "
+        f"dropped. {found.acceptance:.0%} of proposals were accepted."
     )
-    return Table(
-        "bootstrap", "Bootstrap", columns, _sample_rows(record, block, "share_on_lower", "share_on_upper"), [note]
-    )
+    return _sample_table(record, found, extras, note)
 
 
-def mcmc_table(record: Record) -> Table:
-    block = record["inference"]["mcmc"]
-    columns = [_NAME, Column("s.d."), Column("2.5%"), Column("97.5%"), Column("Median", ".4g")]
-    columns += [Column("Autocorrelation time", ".0f"), Column("Effective size", ".0f")]
+def profile_table(record: Record, found: Profile) -> Table:
+    rows: list[Row] = [[name, *_sets(found, name, parameter_style(record.parameters[name]))] for name in found.curves]
     note = (
-        f"{block['chains']} ensembles of {block['walkers']} walkers made {block['steps']} steps, of which the first "
-        f"{block['burn_in']} are dropped. {block['acceptance']:.0%} of proposals were accepted."
+        f"The least weighted distance is {found.minimum:.3f}. The profile set is where it stays below "
+        f"{found.limits.profile:.2f}, and the weak-identification set below {found.limits.weak:.2f}."
     )
-    rows = _sample_rows(record, block, "median", "autocorrelation_time", "effective_size")
-    return Table("mcmc", "Quasi-posterior", columns, rows, [note])
+    columns = [_NAME, Column("Profile"), Column("Weak identification")]
+    return Table("profile", "95% sets from the profiles", columns, rows, [note, _OPEN])
 
 
-def profile_table(record: Record) -> Table:
-    block = record["inference"]["profile"]
-    rows = [
-        [
-            name,
-            *(_set(block["sets"][kind][name], parameter_style(record["parameters"][name])) for kind in block["sets"]),
-        ]
-        for name in block["curves"]
-    ]
-    note = (
-        f"The least weighted distance is {block['minimum']:.3f}. The profile set is where it stays below "
-        f"{block['limits']['profile']:.2f}, and the weak-identification set below {block['limits']['weak']:.2f}. "
-        "A round bracket marks a set that is open: it reaches the parameter's bound."
-    )
-    return Table(
-        "profile", "95% sets from the profiles", [_NAME, Column("Profile"), Column("Weak identification")], rows, [note]
-    )
-
-
-def _by_moment(name: str, title: str, matrix: Mapping[str, Mapping[str, Any]], style: str, *notes: str) -> Table:
+def _by_moment(name: str, title: str, matrix: Labelled, style: str, *notes: str) -> Table:
     """From {parameter: {moment: value}}."""
-    moments = next(iter(matrix.values()))
-    rows = [[moment, *(matrix[parameter][moment] for parameter in matrix)] for moment in moments]
-    return Table(
-        name, title, [Column("Moment", "text"), *(Column(parameter, style) for parameter in matrix)], rows, notes
-    )
+    rows: list[Row] = [[moment, *(row[moment] for row in matrix.values())] for moment in next(iter(matrix.values()))]
+    return Table(name, title, [Column("Moment", "text"), *(Column(each, style) for each in matrix)], rows, notes)
 
 
 def sensitivity_tables(record: Record) -> list[Table]:
-    inference, tables = record["inference"], []
-    if values := dig(inference, "elasticities", "values"):
-        by_parameter = {
-            name: {moment: row[name] for moment, row in values.items()} for name in next(iter(values.values()))
-        }
+    tables = []
+    if elasticities := record.inference.of(Elasticities):
+        values = elasticities.values
+        by_parameter = {name: {m: row[name] for m, row in values.items()} for name in next(iter(values.values()))}
         tables.append(_by_moment("elasticities", "Elasticities: d ln moment / d ln parameter", by_parameter, ".2f"))
-    if loadings := dig(inference, "sensitivity", "L"):
+    if found := record.inference.of(Sensitivity):
         sign = "With g = model - data, L = -inv(G'WG) G'W. Raising a data moment by one moves an estimate by about -L."
-        tables.append(_by_moment("sensitivity", "Sensitivity L (Andrews, Gentzkow and Shapiro)", loadings, ".3g", sign))
-        for key, title in _INFORMATIVENESS.items():
+        tables.append(_by_moment("sensitivity", "Sensitivity L (Andrews, Gentzkow and Shapiro)", found.L, ".3g", sign))
+        for key, title, matrix in (
+            ("noise", "Elasticity of each estimate's variance to each moment's variance", found.noise),
+            ("noise_fundamental", "The same elasticity, under optimal weights", found.noise_fundamental),
+            ("removal", "Relative rise in each estimate's variance if a moment is dropped", found.removal),
+            ("removal_fundamental", "The same rise, under optimal weights", found.removal_fundamental),
+            ("weighting", "Elasticity of each estimate's variance to each moment's weight", found.weighting),
+        ):
             notes = ["After Honoré, Jørgensen and de Paula."]
             notes += ["A blank: without that moment the parameters are not identified."] * key.startswith("removal")
-            tables.append(_by_moment(f"informativeness_{key}", title, inference["sensitivity"][key], ".2f", *notes))
+            tables.append(_by_moment(f"informativeness_{key}", title, matrix, ".2f", *notes))
     return tables
 
 
-def j_test_table(record: Record) -> Table:
-    test = record["inference"]["j_test"]
-    optimal = all(abs(weight - 1) < 1e-6 for weight in test["weights"])
+def j_test_table(test: JTest) -> Table:
+    optimal = all(abs(weight - 1) < 1e-6 for weight in test.weights)
     law = "chi-squared" if optimal else "a weighted sum of chi-squared variables, since the weights are not optimal"
     columns = [Column("Statistic", ".4g"), Column("Degrees of freedom", "d"), Column("p", ".3f")]
-    rows = [[test["statistic"], test["df"], test["p_value"]]]
-    return Table(
-        "j_test",
-        "J test of the over-identifying restrictions",
-        columns,
-        rows,
-        [f"If the model is right, the objective is {law}."],
-    )
+    title, note = "J test of the over-identifying restrictions", f"If the model is right, the objective is {law}."
+    return Table("j_test", title, columns, [[test.statistic, test.df, test.p_value]], [note])
 
 
 def search_table(record: Record) -> Table:
-    searches = record["search"]["local_searches"]
-    styles = {name: parameter_style(record["parameters"][name]) for name in searches[0]["parameters"]}
-    rows: list[Any] = [
-        ["Objective", *(styled(each["objective"], ".4g") for each in searches)],
-        ["Reached the optimum", *("yes" if each["reached_optimum"] else "no" for each in searches)],
-        ["Evaluations", *(styled(each["evaluations"], "d") for each in searches)],
-        ["Pull toward the best so far", *(styled(each["pull"], ".2f") for each in searches)],
+    searches = record.search.local_searches
+    rows: list[Row] = [
+        ["Objective", *(styled(each.objective, ".4g") for each in searches), None],
+        ["Reached the optimum", *("yes" if each.reached_optimum else "no" for each in searches), None],
+        ["Evaluations", *(styled(each.evaluations, "d") for each in searches), None],
+        ["Pull toward the best so far", *(styled(each.pull, ".2f") for each in searches), None],
     ]
-    rows += [[name, *(styled(each["parameters"][name], style) for each in searches)] for name, style in styles.items()]
-    reached = [each["parameters"] for each in searches if each["reached_optimum"]]
-    spreads = [
-        styled(max(p[n] for p in reached) - min(p[n] for p in reached), s) if reached else None
-        for n, s in styles.items()
-    ]
-    rows = [[*row, spread] for row, spread in zip(rows, [None] * 4 + spreads, strict=True)]
+    for name in searches[0].parameters:
+        reached = [each.parameters[name] for each in searches if each.reached_optimum]
+        values = [*(each.parameters[name] for each in searches), max(reached) - min(reached) if reached else None]
+        rows.append([name, *(styled(value, parameter_style(record.parameters[name])) for value in values)])
     columns = [Column("Search", "text"), *(Column(str(k + 1)) for k in range(len(searches))), Column("Spread")]
-    note = (
-        "A search reached the optimum if its objective is within 2% of it. The spread is the range "
-        "among those that did."
-    )
+    note = "A search reached the optimum if its objective is within 2% of it. The spread is the range among those."
     return Table("search", "Local searches", columns, rows, [note])

@@ -1,1 +1,6 @@
-"""From a problem to a fit, and from a fit to more inference."""
+"""From a problem to a fit, and from a fit to more inference. Only `estimate` and `infer` are public, in `smm`."""
+
+from smm.estimation._functions import estimate, infer
+from smm.estimation._plan import Plan
+from smm.estimation._same_model import refuse_another_model, refuse_another_models_journal
+from smm.estimation._setup import Setup

@@ -1,32 +1,25 @@
 """`estimate` and `infer`: from a problem to a fit, and from a fit to more inference."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from smm._errors import InputError, suggestion
-from smm.estimation._plan import Plan, bootstrap_request, conclude, whole_number
-from smm.estimation._same_model import refuse_another_model
-from smm.fit._fit import Fit, latest, version
-from smm.inference import _bootstrap, _mcmc
-from smm.inference._asymptotic import asymptotic_inference
-from smm.inference._estimate import Estimate
-from smm.inference._profile import profiles
-from smm.problem._problem import Model, Problem
-from smm.running._journal import open_journal
-from smm.running._runner import Runner
-from smm.running._workers import Workers
-from smm.search._methods import SearchOptions
-
-_DERIVATIVE_METHODS = ("sandwich", "robust", "worst-case", "j-test", "sensitivity", "elasticities")
-_INFERENCE_METHODS = ("bootstrap", "mcmc", "profile", *_DERIVATIVE_METHODS)
+from smm.estimation._plan import Plan, add_inference
+from smm.estimation._setup import Setup
+from smm.fit import Fit, record_of
+from smm.inference import DEFAULT_CHAINS, DEFAULT_STEPS, MAX_CHAINS, MAX_STEPS, METHODS, Request, checked_draws
+from smm.problem import Description, Model, describe, make_targets, whole_number
+from smm.running import Workers
+from smm.search import SearchOptions
 
 
 def estimate(
-    moments: Model,
-    targets: Any,
-    parameters: Mapping[str, Any],
-    weights: Any = "diagonal",
+    moments: Model | Description,
+    targets: Any = None,
+    parameters: Mapping[str, Any] | None = None,
+    weights: Any = None,
     seed: int = 0,
     *,
     covariance: Any = None,
@@ -47,9 +40,10 @@ def estimate(
     Args:
         moments: takes a mapping of parameter names to floats, and returns one of moment names to floats. If it has
             an argument `seed`, it is a simulator: the search holds that fixed, and its noise enters the errors.
+            A `Description` in its place brings defaults for the next three arguments.
         targets: a DataFrame with the columns moment, value and se, or {name: (value, se)}.
         parameters: {name: {"start": ..., "lower": ..., "upper": ...}}, or a `Parameter`; a bare number is fixed.
-        weights: "identity", "diagonal", "optimal", or a DataFrame labelled by moment.
+        weights: "identity", "diagonal" (the default), "optimal", or a DataFrame labelled by moment.
         seed: for the search, the bootstrap and a simulator.
         covariance: of the data moments, labelled by moment. It replaces the se column.
         method: "global", "least-squares" or "nelder-mead".
@@ -64,20 +58,38 @@ def estimate(
         out: a folder for the journal and result.json. The same call on the same folder resumes.
         progress: whether to show progress on standard error.
     """
-    problem = Problem(moments, targets, parameters, weights, covariance, measurement_error, draws)
-    plan = Plan(problem, seed, SearchOptions(method, points, local_searches), bootstrap, draws, simulation_ratio)
-    return plan.run(Workers(jobs, scheduler), out, progress)
+    description = describe(moments)
+    if targets is None and description.targets:
+        targets, known = description.targets()
+        covariance = known if covariance is None else covariance
+    data = make_targets(targets, covariance, draws)
+    for name, moment in (measurement_error or {}).items():
+        if moment not in data.names:
+            hint = suggestion(moment, data.names)
+            raise InputError(f"The measurement error {name!r} has no target {moment!r}. {hint}")
+    description = replace(description, measurement_error=measurement_error or description.measurement_error)
+    setup = replace(
+        Setup.of(description, {} if parameters is None else parameters),
+        targets=data,
+        weights=description.weights if weights is None else weights,
+        seed=seed,
+        search=SearchOptions(method, points, local_searches),
+        bootstrap=bootstrap,
+        draws=draws,
+        simulation_ratio=simulation_ratio,
+    )
+    return Plan(setup).run(Workers(jobs, scheduler, progress), out)
 
 
 def infer(
     fit: Fit,
-    moments: Model,
+    moments: Model | Description,
     method: str,
     *,
     bootstrap: int | None = None,
     draws: Any = None,
-    steps: int = _mcmc.DEFAULT_STEPS,
-    chains: int = _mcmc.DEFAULT_CHAINS,
+    steps: int = DEFAULT_STEPS,
+    chains: int = DEFAULT_CHAINS,
     seed: int | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
@@ -90,39 +102,25 @@ def infer(
         fit: from `estimate` or `load`.
         moments: the model that was estimated.
         method: "bootstrap", "mcmc" or "profile"; or "sandwich", "robust", "worst-case", "j-test", "sensitivity" or
-            "elasticities", which all come from one set of derivatives.
+            "elasticities".
         steps: the length of each MCMC chain.
-        chains: the number of independent MCMC ensembles, which run in parallel.
+        chains: multiplies the number of MCMC walkers, half of whom are evaluated at a time.
         seed: for bootstrap draws and chains; by default the fit's. A simulator keeps the fit's seed.
         out: the run's folder, to resume from its journal and update its result.json.
 
     The other arguments are those of `estimate`.
     """
-    if method not in _INFERENCE_METHODS:
-        raise InputError(f"There is no inference method {method!r}. {suggestion(method, _INFERENCE_METHODS)}")
-    configuration = fit.to_dict()["configuration"]
-    problem = Problem.rebuild(moments, configuration)
+    if method not in METHODS:
+        raise InputError(f"There is no inference method {method!r}. {suggestion(method, METHODS)}")
     if method != "bootstrap" and (bootstrap is not None or draws is not None):
         raise InputError(f"bootstrap and draws have no effect on {method!r}. Leave them out, or use 'bootstrap'.")
-    count, given = bootstrap_request(problem, bootstrap, draws)
     if method == "bootstrap" and bootstrap == 0:
         raise InputError("bootstrap is 0, so there is nothing to do. Ask for 2 or more draws.")
-    whole_number(steps, "steps", 50, _mcmc.MAX_STEPS)
-    whole_number(chains, "chains", 1, _mcmc.MAX_CHAINS)
-    seed = whole_number(configuration["seed"] if seed is None else seed, "seed", 0, 2**31)
-
-    with Workers(jobs, scheduler) as workers, open_journal(out, configuration) as journal:
-        record = latest(fit, out).to_dict()
-        refuse_another_model(problem, record)
-        record["ancestors"].append(version(record))
-        found = Estimate.from_record(problem, record)
-        runner = Runner(problem, configuration["seed"], journal, workers, progress)
-        if method == "bootstrap":
-            record["inference"]["bootstrap"] = _bootstrap.bootstrap(runner, found, count, given, seed)
-        elif method == "mcmc":
-            record["inference"]["mcmc"] = _mcmc.quasi_posterior(runner, found, steps, chains, seed)
-        elif method == "profile":
-            record["inference"]["profile"] = profiles(runner, found)
-        else:
-            record["inference"] |= asymptotic_inference(runner, found, method == "robust", method == "worst-case")
-        return conclude(record, runner, found, out, method)
+    setup = Setup.repeating(describe(moments), record_of(fit).configuration)
+    request = Request(
+        whole_number(setup.seed if seed is None else seed, "seed", 0, 2**31),
+        *checked_draws(setup.targets, bootstrap, draws),
+        steps=whole_number(steps, "steps", 50, MAX_STEPS),
+        chains=whole_number(chains, "chains", 1, MAX_CHAINS),
+    )
+    return add_inference(fit, setup, method, request, Workers(jobs, scheduler, progress), out)

@@ -1,6 +1,8 @@
-"""The typed result, its warnings and its stored form."""
+"""The typed result, its warnings and its stored form. Only `Fit` and `load` are public, as names of `smm`."""
 
 from smm._text import printable
+from smm.fit import _warnings as cautions
+from smm.fit._fit import RESULT, Fit, latest, load, record_of, store, version
+from smm.fit._record import Configuration, Failures, InferenceOptions, MomentRow, ParameterRow, Record, Work
+from smm.fit._results import Inference, Interval, Intervals, Labelled, Result, Withheld, by_name, labelled
 from smm.fit._warnings import CAUTIONS, Caution, Notice
-
-__all__ = ["CAUTIONS", "Caution", "Notice", "printable"]

@@ -1,88 +1,98 @@
-"""The result of an estimation, and its stored form."""
+"""The result of an estimation as users see it, and how it is stored and loaded."""
 
 import html
 import json
 import textwrap
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from smm._errors import InputError
+from smm._json import Json, digest, parse, plain, to_json
 from smm._text import printable
-from smm.running._files import to_json, write_atomically
-from smm.running._journal import JOURNAL, check_format, digest, open_journal
+from smm.fit._record import Record
+from smm.running import JOURNAL, check_format, open_journal, write_atomically
 
 RESULT = "result.json"
-_REQUIRED = ("objective", "evaluations", "parameters", "moments", "warnings", "configuration", "search", "inference")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Fit:
     """Estimates, their standard errors, the fit and the warnings. `smm.estimate` and `smm.load` make one."""
 
-    # Held as text, so that nothing handed out can change it.
-    _json: str
+    _record: Record
+    _stored: str | None = None  # the text that it was loaded from, which may be of an earlier format
 
-    def to_dict(self) -> dict[str, Any]:
+    @cached_property
+    def _json(self) -> str:
+        return self._stored or to_json(self._record, indent=1) + "\n"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Fit) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self._record.objective)
+
+    def to_dict(self) -> dict[str, Json]:
         """Everything that result.json holds."""
-        return json.loads(self._json)
+        return json.loads(self._stored) if self._stored else plain(self._record)
 
     @property
     def objective(self) -> float:
         """g'Wg at the estimate, where g = model - data."""
-        return self.to_dict()["objective"]
+        return self._record.objective
 
     @property
     def evaluations(self) -> int:
         """Calls of the model, inference included."""
-        return self.to_dict()["evaluations"]
+        return self._record.evaluations
 
     @property
     def parameters(self) -> pd.DataFrame:
         """By parameter: estimate, se, low, high, se_method, fixed and at_bound. NaN where no error can be trusted."""
         numeric = ["estimate", "se", "low", "high"]
-        frame = pd.DataFrame.from_dict(self.to_dict()["parameters"], orient="index").rename_axis("parameter")
+        frame = pd.DataFrame.from_dict(plain(self._record.parameters), orient="index").rename_axis("parameter")
         return frame[[*numeric, "se_method", "fixed", "at_bound"]].astype(dict.fromkeys(numeric, float))
 
     @property
     def moments(self) -> pd.DataFrame:
         """By moment: data, se, model, and t = (model - data) / se."""
-        frame = pd.DataFrame.from_dict(self.to_dict()["moments"], orient="index").rename_axis("moment")
+        frame = pd.DataFrame.from_dict(plain(self._record.moments), orient="index").rename_axis("moment")
         return frame[["data", "se", "model", "t"]].astype(float)
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """By method and parameter: se, and the 95 % interval from low to high."""
+        """By method and parameter: se, and the 95% interval from low to high."""
         rows = [
-            {"method": method, "parameter": name, **interval}
-            for method, block in self.inference.items()
-            for name, interval in block.get("intervals", {}).items()
+            (method, name, each.se, each.low, each.high)
+            for method, result in self._record.inference.with_intervals().items()
+            for name, each in result.intervals.items()
         ]
         frame = pd.DataFrame(rows, columns=["method", "parameter", "se", "low", "high"])
         return frame.set_index(["method", "parameter"]).astype(float)
 
     @property
-    def inference(self) -> dict[str, Any]:
+    def inference(self) -> dict[str, Json]:
         """Each method's full results, by name."""
-        return self.to_dict()["inference"]
+        return self.to_dict()["inference"] if self._stored else plain(self._record.inference)
 
     @property
     def warnings(self) -> list[dict[str, str]]:
         """Each has a `code` and a `message`."""
-        return self.to_dict()["warnings"]
+        return plain(self._record.warnings)
 
     def save(self, folder: str | Path) -> None:
         """Write result.json. A folder that holds another run, or more inference on this one, is refused."""
-        with open_journal(folder, self.to_dict()["configuration"]):
+        with open_journal(folder, self._record.configuration):
             if latest(self, folder) is not self:
                 raise InputError(f"{folder} holds later inference, which this fit lacks. Save to another folder.")
             store(self, folder)
 
     def _tables(self) -> tuple[str, list[pd.DataFrame], list[str]]:
         heading = f"Objective {self.objective:.6g} after {self.evaluations} evaluations"
-        notes = [f"Warning ({warning['code']}): {warning['message']}" for warning in self.warnings]
+        notes = [f"Warning ({warning.code}): {warning.message}" for warning in self._record.warnings]
         return heading, [self.parameters.fillna({"se_method": ""}), self.moments], notes
 
     def __repr__(self) -> str:
@@ -97,32 +107,32 @@ class Fit:
         return f"<p>{heading}</p>{tables}" + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
 
 
-def fit_from(record: dict[str, Any]) -> Fit:
-    return Fit(to_json(record))
+def record_of(fit: Fit) -> Record:
+    """The typed result. It stays out of Fit's public attributes so that it can change between releases."""
+    return fit._record
 
 
-def version(record: dict[str, Any]) -> str:
-    """Names a fit's results. Each fit lists the versions that it grew from as its `ancestors`."""
-    return digest([record["search"]["point"], record["objective"], record["inference"]])
+def version(record: Record) -> str:
+    """Names a fit's results. Each fit lists the versions that it extends as its `ancestors`."""
+    return digest([record.search.point, record.objective, record.inference])
 
 
 def latest(fit: Fit, folder: str | Path | None) -> Fit:
-    """Whichever of a fit and the one stored in a folder grew from the other. If neither did, one would be lost."""
+    """Whichever of a fit and the one stored in a folder extends the other. If neither does, one would be lost."""
     if folder is None or not (Path(folder) / RESULT).exists():
         return fit
     stored = load(folder)
-    ours, theirs = fit.to_dict(), stored.to_dict()
-    if version(theirs) == version(ours):
+    if version(stored._record) == version(fit._record):
         return fit
     # Inference that is run again can bring back an earlier version, so the longer history decides.
-    older, newer = sorted((ours, theirs), key=lambda record: len(record["ancestors"]))
-    if version(older) not in newer["ancestors"]:
+    older, newer = sorted((fit, stored), key=lambda each: len(each._record.ancestors))
+    if version(older._record) not in newer._record.ancestors:
         raise InputError(f"{folder} holds other results than this fit's, which would be lost. Use another folder.")
-    return fit if newer is ours else stored
+    return newer
 
 
 def store(fit: Fit, folder: str | Path) -> None:
-    write_atomically(Path(folder) / RESULT, to_json(fit.to_dict(), indent=1) + "\n")
+    write_atomically(Path(folder) / RESULT, fit._json)
 
 
 def load(folder: str | Path) -> Fit:
@@ -133,10 +143,13 @@ def load(folder: str | Path) -> Fit:
         remedy = "Repeat the command that began this run to finish it." if unfinished else "Give the folder of a run."
         raise InputError(f"There is no {path}. {remedy}")
     try:
-        record = json.loads(path.read_bytes())
+        stored = json.loads(text := path.read_text(encoding="utf-8-sig"))
     except ValueError:
-        record = None
-    check_format(record, path)
-    if not all(key in record for key in _REQUIRED):
-        raise InputError(f"{path} is not the result of an estimation. Give the folder that `smm estimate` wrote.")
-    return fit_from(record)
+        stored = None
+    check_format(stored, path)
+    try:
+        # Format 1 is read as it is, since every later field has a default.
+        return Fit(parse(Record, stored), text)
+    except ValueError as error:
+        message = f"{path} is not the result of an estimation. Give the folder that `smm estimate` wrote."
+        raise InputError(message) from error

@@ -6,15 +6,12 @@ approximation has to hold, and it spans the jumps of simulated or discretised mo
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from smm.running._evaluator import Evaluator
-from smm.running._runner import Runner
+from smm.running import Ledger
 
-_WIDEST, _NARROWEST = 0.05, 1e-13
-_SMOOTH = 0.01
+_WIDEST, _NARROWEST, _SMOOTH = 0.05, 1e-13, 0.01
 
 
 @dataclass(frozen=True)
@@ -27,66 +24,56 @@ class Derivatives:
     best: np.ndarray
 
 
-def _difference(model: Evaluator, point: np.ndarray, centre: np.ndarray, k: int, step: float) -> np.ndarray | None:
-    """Second-order accurate: central if both sides can be had, and otherwise from two points on one side."""
+def _differences(ledger: Ledger, point: np.ndarray, centre: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """The change of the moments along each move, to second order: from both sides, or from two points on one."""
 
-    def at(offset: float) -> np.ndarray | None:
-        moved = point.copy()
-        moved[k] += offset
-        return model(moved) if 0 <= moved[k] <= 1 else None
+    def at(points: np.ndarray) -> np.ndarray:
+        found, inside = np.full((len(points), len(centre)), np.nan), ((points >= 0) & (points <= 1)).all(axis=1)
+        found[inside] = ledger.moments(points[inside])
+        return found
 
-    up, down = at(step), at(-step)
-    if up is not None and down is not None:
-        return (up - down) / (2 * step)
-    for signed, far in ((step, up), (-step, down)):
-        if far is not None and (near := at(signed / 2)) is not None:
-            return (4 * near - far - 3 * centre) / signed
-    return None
-
-
-def _column(model: Evaluator, point: Any, centre: Any, k: int, scale: Any) -> dict[str, Any] | None:
-    point, centre, scale = np.array(point), np.array(centre), np.array(scale)
-    step, found = _WIDEST, None
-    for _ in range(10):
-        column = _difference(model, point, centre, k, step)
-        if column is None:
-            step /= 8
-            continue
-        if found and not column.any():
-            break  # the step now fits between two jumps
-        found = (step, column)
-        moved = np.abs(column / scale).max() * step
-        if moved < 1.5 or step <= _NARROWEST:
-            break
-        step = max(step / min(moved, 100), _NARROWEST)
-    narrow = _difference(model, point, centre, k, found[0] / 2) if found else None
-    if found is None or narrow is None:
-        return None
-    step, wide = found
-    smooth = np.abs((narrow - wide) / scale).max() <= _SMOOTH * np.abs(wide / scale).max()
-    # Richardson's extrapolation where the moments are smooth; where they jump, the wider step averages more.
-    return {"steps": step, "wide": wide, "narrow": narrow, "best": (4 * narrow - wide) / 3 if smooth else wide}
+    up, down = np.split(at(point + np.vstack([moves, -moves])), 2)
+    changes, sign = (up - down) / 2, np.where(np.isnan(up[:, :1]), -1, 1)
+    lopsided = np.isnan(up[:, 0]) != np.isnan(down[:, 0])
+    far, sign = np.where(sign > 0, up, down)[lopsided], sign[lopsided]
+    changes[lopsided] = sign * (4 * at(point + sign * moves[lopsided] / 2) - far - 3 * centre)
+    return changes
 
 
-def differentiate(runner: Runner, point: Any, centre: Any, scale: np.ndarray) -> Derivatives | None:
+def differentiate(ledger: Ledger, point: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> Derivatives | None:
     """None if the model fails on both sides of the point."""
-    arguments = [{"point": point, "centre": centre, "k": k, "scale": scale} for k in range(len(point))]
-    columns = runner.map(_column, arguments, "Derivatives")
-    if None in columns:
+    axes, wide = np.eye(len(point)), np.full((len(point), len(centre)), np.nan)
+    trying, steps, k = np.full(len(point), _WIDEST), np.zeros(len(point)), np.arange(len(point))
+    for _ in range(10):
+        changes = _differences(ledger, point, centre, axes[k] * trying[k, None])
+        failed, moved = np.isnan(changes[:, 0]), np.abs(changes / scale).max(axis=1)
+        # A step that changes nothing, after one that did, fits between two jumps.
+        usable = ~failed & ((moved > 0) | (steps[k] == 0))
+        steps[k[usable]], wide[k[usable]] = trying[k[usable]], (changes / trying[k, None])[usable]
+        again = failed | (usable & (moved >= 1.5) & (trying[k] > _NARROWEST))
+        trying[k] = np.maximum(trying[k] / np.where(failed, 8, np.clip(moved, 1, 100)), _NARROWEST)
+        if not len(k := k[again]):
+            break
+    if not steps.all():
         return None
-    return Derivatives(**{key: np.array([column[key] for column in columns]).T for key in columns[0]})
+    narrow = _differences(ledger, point, centre, np.diag(steps / 2)) / (steps[:, None] / 2)
+    if np.isnan(narrow).any():
+        return None
+    smooth = np.abs((narrow - wide) / scale).max(axis=1) <= _SMOOTH * np.abs(wide / scale).max(axis=1)
+    # Richardson's extrapolation where the moments are smooth; where they jump, the wider step averages more.
+    return Derivatives(steps, wide.T, narrow.T, np.where(smooth[:, None], (4 * narrow - wide) / 3, wide).T)
 
 
-def curvature(runner: Runner, point: np.ndarray, steps: np.ndarray, loadings: np.ndarray) -> np.ndarray | None:
+def curvature(ledger: Ledger, point: np.ndarray, steps: np.ndarray, loadings: np.ndarray) -> np.ndarray | None:
     """The Hessian of loadings' moments. None if the model fails at any point that it needs."""
     size = len(point)
     centre, axes = np.clip(point, steps, 1 - steps), np.diag(steps)
     pairs = list(itertools.combinations(range(size), 2))
     moves = [*axes, *(axes[j] + axes[k] for j, k in pairs)]
-    found = runner.moments_at([centre, *(centre + sign * move for move in moves for sign in (1, -1))], "Curvature")
-    if None in found:
+    found = ledger.moments([centre, *(centre + sign * move for move in moves for sign in (1, -1))])
+    if np.isnan(found).any():
         return None
-    values = (np.array(found[1:]) - found[0]) @ loadings
+    values = (found[1:] - found[0]) @ loadings
     along = values[0::2] + values[1::2]
     hessian = np.diag(along[:size])
     for (j, k), both in zip(pairs, along[size:], strict=True):

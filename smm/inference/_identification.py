@@ -1,13 +1,15 @@
 """Decides whether derivative-based standard errors can be believed, and names the parameters at fault."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smm.inference._covariance import sandwich_errors, sensitivity
 from smm.inference._derivatives import Derivatives, differentiate
-from smm.inference._estimate import Estimate
-from smm.running._runner import Runner
+from smm.inference._formulas import sandwich_errors, sensitivity
+
+if TYPE_CHECKING:
+    from smm.inference._estimate import Estimate
 
 MOST_DISAGREEMENT = 0.25
 
@@ -23,9 +25,9 @@ def disagree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.abs(first - second) > MOST_DISAGREEMENT * np.minimum(first, second)
 
 
-def _standardised(estimate: Estimate, jacobian: np.ndarray) -> np.ndarray:
+def _standardised(estimate: "Estimate", jacobian: np.ndarray) -> np.ndarray:
     """How many standard errors each fitted moment moves as each parameter crosses its bounds."""
-    return (jacobian / np.sqrt(np.diag(estimate.covariance))[:, None])[estimate.problem.fitted]
+    return (jacobian / estimate.scale[:, None])[estimate.problem.fitted]
 
 
 def _without_effect(standardised: np.ndarray) -> np.ndarray:
@@ -38,10 +40,8 @@ def _without_effect(standardised: np.ndarray) -> np.ndarray:
     return flat
 
 
-def find_doubt(estimate: Estimate, derivatives: Derivatives | None) -> Doubt | None:
+def find_doubt(estimate: "Estimate", derivatives: Derivatives) -> Doubt | None:
     problem = estimate.problem
-    if derivatives is None:
-        return Doubt("the model fails on both sides of the estimate", np.ones(len(estimate.point), bool))
     jacobians = (derivatives.best, derivatives.wide, derivatives.narrow)
     for jacobian in jacobians:
         flat = _without_effect(_standardised(estimate, jacobian))
@@ -61,7 +61,7 @@ def find_doubt(estimate: Estimate, derivatives: Derivatives | None) -> Doubt | N
     return None
 
 
-def never_identified(runner: Runner, estimate: Estimate, doubt: Doubt) -> np.ndarray:
+def never_identified(estimate: "Estimate", doubt: Doubt) -> np.ndarray:
     """The parameters in a flat direction not only at the estimate but also well away from it.
 
     A re-estimation never moves along such a direction, so even the bootstrap would understate their errors.
@@ -70,9 +70,8 @@ def never_identified(runner: Runner, estimate: Estimate, doubt: Doubt) -> np.nda
     if not flat.any():
         return flat
     offsets = np.random.default_rng(0).uniform(0.05, 0.2, (2, len(flat)))
-    points = list(np.abs(1 - np.abs(1 - estimate.point - offsets * [[1], [-1]])))
-    for point, centre in zip(points, runner.moments_at(points), strict=True):
-        elsewhere = differentiate(runner, point, centre, np.sqrt(np.diag(estimate.covariance))) if centre else None
-        if elsewhere:
+    points = np.abs(1 - np.abs(1 - estimate.point - offsets * [[1], [-1]]))
+    for point, centre in zip(points, estimate.ledger.moments(points), strict=True):
+        if np.isfinite(centre).all() and (elsewhere := differentiate(estimate.ledger, point, centre, estimate.scale)):
             flat &= _without_effect(_standardised(estimate, elsewhere.best))
     return flat

@@ -1,23 +1,41 @@
 """The test of over-identifying restrictions, under any weights."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, special
+from scipy import special
 
-from smm.inference._covariance import sensitivity
+from smm.fit import Result, Withheld, cautions
+from smm.inference._estimate import Estimate, Request
+from smm.inference._formulas import sensitivity
+from smm.inference._identification import Doubt
 
 
-def j_test(gap: np.ndarray, jacobian: np.ndarray, root: np.ndarray, covariance: np.ndarray) -> dict[str, Any]:
-    """The objective against its distribution if the model is right.
+@dataclass(frozen=True, kw_only=True)
+class JTest(Result, key="j_test", title="J test"):
+    """If the model is right, the objective is a sum of chi-squared(1) variables times `weights`."""
 
-    That is a sum of chi-squared(1) variables times `weights`, which are all one under optimal weighting.
-    """
-    degrees = jacobian.shape[0] - jacobian.shape[1]
-    leftover = root @ (np.eye(len(gap)) + jacobian @ sensitivity(jacobian, root))
-    weights = np.linalg.svd(leftover @ np.linalg.cholesky(covariance), compute_uv=False)[:degrees] ** 2
-    statistic = float(np.sum((root @ gap) ** 2))
-    return {"statistic": statistic, "df": degrees, "weights": weights, "p_value": chi2_mixture_tail(statistic, weights)}
+    statistic: float
+    df: int
+    weights: list[float]  # all one under optimal weighting
+    p_value: float
+
+
+def j_test(estimate: Estimate, _: Request) -> JTest | Withheld:
+    problem, moments, size = estimate.problem, len(estimate.gap), len(estimate.point)
+    if moments <= size:
+        return Withheld(withheld=f"it needs more moments than free parameters, and there are {moments} and {size}")
+    if estimate.at_bound[:size].any():
+        return Withheld(withheld="an estimate is on a bound, where the statistic has no standard distribution")
+    if isinstance(linear := estimate.linear, Doubt):
+        return Withheld(withheld=linear.reason)
+    jacobian, covariance = linear.best[problem.fitted], problem.on_fitted(estimate.covariance)
+    leftover = problem.root @ (np.eye(moments) + jacobian @ sensitivity(jacobian, problem.root))
+    weights = np.linalg.svd(leftover @ np.linalg.cholesky(covariance), compute_uv=False)[: moments - size] ** 2
+    statistic = float(problem.distance(estimate.moments))
+    p = chi2_mixture_tail(statistic, weights)
+    warnings = [cautions.MISFIT(p=p)] if p < 0.05 else []
+    return JTest(statistic=statistic, df=moments - size, weights=weights.tolist(), p_value=p, warnings=warnings)
 
 
 def chi2_mixture_tail(value: float, weights: np.ndarray) -> float:
@@ -26,6 +44,8 @@ def chi2_mixture_tail(value: float, weights: np.ndarray) -> float:
     at_least = float(special.chdtrc(1, value / weights.max()))
     if np.ptp(weights) <= 1e-9 * weights.max() or at_most < 1e-10 or at_least > 1 - 1e-4:
         return at_most
+    from scipy import integrate
+
     scaled = weights / value
 
     def angle(u: float) -> float:

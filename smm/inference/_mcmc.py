@@ -1,135 +1,102 @@
-"""Chernozhukov and Hong's quasi-posterior, exp(-g' S^-1 g / 2) on a flat prior, sampled by emcee.
-
-Independent ensembles run side by side in short legs. Each leg is a task, so a chain resumes and can be extended.
-"""
+"""Chernozhukov and Hong's quasi-posterior, exp(-g' S^-1 g / 2) on a flat prior, sampled by emcee."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from smm._errors import ComputationError
-from smm.inference._derivatives import differentiate
-from smm.inference._estimate import Estimate, sample_intervals, warning
-from smm.problem._weighting import inverse_root
-from smm.running._evaluator import Evaluator
-from smm.running._runner import Runner
-from smm.search._objective import Objective
+from smm.fit import Intervals, by_name, cautions
+from smm.inference._estimate import Estimate, Request, sample_intervals
 
-DEFAULT_STEPS, DEFAULT_CHAINS = 1500, 2
 MAX_STEPS, MAX_CHAINS = 200_000, 256
-_LEG, _THIN = 50, 5
-_BURN_IN = 1 / 3
-_ENOUGH_TIMES = 50
+_THIN, _BURN_IN, _ENOUGH_TIMES = 5, 1 / 3, 50
 _SAMPLES_KEPT, _TRACE_POINTS, _TRACED_WALKERS = 2000, 200, 3
 
-
-def _log_density(model: Evaluator, start: Any, root: Any) -> Any:
-    objective = Objective(model, start, root=root)
-
-    def log_density(point: np.ndarray) -> float:
-        residuals = objective(point) if point.min() >= 0 and point.max() <= 1 else None
-        return -math.inf if residuals is None else -float(residuals @ residuals) / 2
-
-    return log_density
+LogDensity = Callable[[np.ndarray], np.ndarray]
 
 
-def _scatter(model: Evaluator, point: Any, spread: Any, root: Any, walkers: int, seed: list[int]) -> Any:
-    """Walkers around the estimate, mirrored into the box so that they differ even if it is on a bound."""
-    random, log_density = np.random.default_rng(seed), _log_density(model, point, root)
-    found = []
-    for _ in range(100 * walkers):
-        walker = np.abs((point + np.array(spread) @ random.standard_normal(len(point)) + 1) % 2 - 1)
-        if math.isfinite(value := log_density(walker)):
-            found.append((walker, value))
-        if len(found) == walkers:
-            return {"walkers": [walker for walker, _ in found], "log_density": [value for _, value in found]}
-    return None
+@dataclass(frozen=True, kw_only=True)
+class QuasiPosterior(Intervals, key="mcmc", title="Quasi-posterior"):
+    steps: int
+    chains: int
+    walkers: int  # in each chain
+    burn_in: int
+    acceptance: float
+    median: dict[str, float]
+    autocorrelation_time: dict[str, float]
+    effective_size: dict[str, float]
+    draws: dict[str, list[float]]
+    trace_steps: list[int]
+    traces: dict[str, list[list[float]]]  # by parameter and walker
 
 
-def _leg(model: Evaluator, walkers: Any, log_density: Any, root: Any, seed: list[int]) -> dict[str, Any]:
-    import emcee
-
-    count, size = np.shape(walkers)
-    # Differential evolution suits long valleys; its short version suits curved ones.
-    short = emcee.moves.DEMove(gamma0=0.6 / math.sqrt(2 * size))
-    moves = [(emcee.moves.DEMove(), 0.5), (short, 0.3), (emcee.moves.StretchMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(count, size, _log_density(model, walkers[0], root), moves=moves)
-    # emcee silently ignores a generator, and needs the state tuple.
-    random_state = np.random.RandomState(seed).get_state()
-    state = emcee.State(np.array(walkers), log_prob=np.array(log_density), random_state=random_state)
-    state = sampler.run_mcmc(state, _LEG, skip_initial_state_check=True)
-    return {
-        "walkers": state.coords,
-        "log_density": state.log_prob,
-        "path": sampler.get_chain(thin=_THIN),
-        "accepted": sampler.acceptance_fraction.mean(),
-    }
-
-
-def _spread(runner: Runner, estimate: Estimate, root: np.ndarray) -> np.ndarray:
+def _spread(estimate: Estimate) -> np.ndarray:
     """A root of roughly the posterior's covariance, shrunk so that no walker starts far up a curved valley's side."""
     size = len(estimate.point)
-    derivatives = differentiate(runner, estimate.point, estimate.moments, np.sqrt(np.diag(estimate.covariance)))
-    if derivatives is None:
+    if estimate.derivatives is None:
         return 1e-3 * np.eye(size)
-    weighted = root @ derivatives.best[estimate.problem.fitted]
+    weighted = estimate.optimal_distance.root @ estimate.derivatives.best[estimate.problem.fitted]
     _, singular, directions = np.linalg.svd(np.vstack([weighted, 6 * np.eye(size)]), full_matrices=False)
     return 0.7 * directions.T / singular @ directions
 
 
-def quasi_posterior(runner: Runner, estimate: Estimate, steps: int, chains: int, seed: int) -> dict[str, Any]:
-    from emcee.autocorr import integrated_time
+def _scatter(estimate: Estimate, log_density: LogDensity, count: int, seed: int) -> np.ndarray:
+    """Walkers around the estimate, mirrored into the box so that they differ even if it is on a bound."""
+    random, spread = np.random.default_rng([seed, 2]), _spread(estimate)
+    walkers = np.empty((0, len(spread)))
+    for _ in range(100):
+        tried = estimate.point + random.standard_normal((count - len(walkers), len(spread))) @ spread
+        tried = np.abs((tried + 1) % 2 - 1)
+        if len(walkers := np.vstack([walkers, tried[np.isfinite(log_density(tried))]])) == count:
+            return walkers
+    raise ComputationError("The model fails almost everywhere around the estimate, so no chain can start.")
 
-    problem, size = estimate.problem, len(estimate.point)
-    root = inverse_root(problem.on_fitted(estimate.covariance))
-    walkers, legs = max(12, 2 * size + 6), math.ceil(steps / _LEG)
-    start = {"point": estimate.point, "spread": _spread(runner, estimate, root), "root": root, "walkers": walkers}
-    states = runner.map(_scatter, [start | {"seed": [seed, 2, chain]} for chain in range(chains)])
-    if None in states:
-        raise ComputationError("The model fails almost everywhere around the estimate, so no chain can start.")
 
-    pieces, accepted = [], []
-    with runner.stage("Quasi-posterior", legs * chains):
-        for leg in range(legs):
-            arguments = [
-                {"walkers": s["walkers"], "log_density": s["log_density"], "root": root, "seed": [seed, 3, k, leg]}
-                for k, s in enumerate(states)
-            ]
-            states = runner.map(_leg, arguments)
-            pieces.append(np.concatenate([state["path"] for state in states], axis=1))
-            accepted += [state["accepted"] for state in states]
+def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
+    import emcee
 
-    path = problem.space.from_box(np.concatenate(pieces))  # [step, walker, parameter]
+    def log_density(points: np.ndarray) -> np.ndarray:
+        found, inside = np.full(len(points), -np.inf), ((points >= 0) & (points <= 1)).all(axis=1)
+        found[inside] = -distance(estimate.ledger.moments(points[inside])) / 2
+        return found
+
+    space, size, distance = estimate.problem.space, len(estimate.point), estimate.optimal_distance
+    walkers, steps = max(12, 2 * size + 6), math.ceil(request.steps / 50) * 50
+    # All chains' walkers form one ensemble, so that each half of it is one wide batch.
+    start = _scatter(estimate, log_density, walkers * request.chains, request.seed)
+    # Differential evolution suits long valleys; its short version suits curved ones.
+    short = emcee.moves.DEMove(gamma0=0.6 / math.sqrt(2 * size))
+    moves = [(emcee.moves.DEMove(), 0.5), (short, 0.3), (emcee.moves.StretchMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(len(start), size, log_density, moves=moves, vectorize=True)
+    # emcee silently ignores a generator, and needs the state tuple.
+    state = emcee.State(start, random_state=np.random.RandomState([request.seed, 3]).get_state())
+    sampler.run_mcmc(state, steps // _THIN, thin_by=_THIN, skip_initial_state_check=True)
+
+    path = space.from_box(sampler.get_chain())  # [step, walker, parameter]
     burned = int(_BURN_IN * len(path))
-    kept, names = path[burned:], problem.space.free
+    kept, names, warnings = path[burned:], space.free, []
     with np.errstate(invalid="ignore", divide="ignore"):
         # A walker that never moved gives NaN, and then the whole chain is one observation.
-        times = _THIN * np.clip(np.nan_to_num(integrated_time(kept, tol=0), nan=len(kept)), 1, None)
-    sample = kept.reshape(-1, size)
-    warnings = []
+        times = _THIN * np.clip(np.nan_to_num(emcee.autocorr.integrated_time(kept, tol=0), nan=len(kept)), 1, None)
     if len(kept) * _THIN < _ENOUGH_TIMES * times.max():
         needed = math.ceil(_ENOUGH_TIMES * times.max() / (1 - _BURN_IN) / 100) * 100
-        message = (
-            f"The chain is too short to trust: {len(kept) * _THIN} steps are kept, and the autocorrelation time is "
-            f"{times.max():.0f} or more. Run at least {needed} steps; those already made are reused."
-        )
-        warnings.append(warning("short_chain", message))
-    shown = np.random.default_rng(0).permutation(len(sample))[:_SAMPLES_KEPT]
-    stride = math.ceil(len(path) / _TRACE_POINTS)
+        warnings.append(cautions.SHORT_CHAIN(kept=len(kept) * _THIN, time=times.max(), needed=needed))
+    sample, stride = kept.reshape(-1, size), math.ceil(len(path) / _TRACE_POINTS)
     traced = np.linspace(0, path.shape[1] - 1, _TRACED_WALKERS).astype(int)
-    return {
-        "steps": legs * _LEG,
-        "chains": chains,
-        "walkers": walkers,
-        "burn_in": burned * _THIN,
-        "acceptance": np.mean(accepted),
-        "intervals": sample_intervals(names, sample),
-        "median": dict(zip(names, np.median(sample, axis=0), strict=True)),
-        "autocorrelation_time": dict(zip(names, times, strict=True)),
-        "effective_size": dict(zip(names, len(sample) * _THIN / times, strict=True)),
-        "draws": dict(zip(names, sample[shown].T, strict=True)),
-        "trace_steps": (np.arange(len(path))[::stride] + 1) * _THIN,
-        "traces": dict(zip(names, path[::stride, traced].T, strict=True)),
-        "warnings": warnings,
-    }
+    return QuasiPosterior(
+        steps=steps,
+        chains=request.chains,
+        walkers=walkers,
+        burn_in=burned * _THIN,
+        acceptance=float(sampler.acceptance_fraction.mean()),
+        intervals=sample_intervals(names, sample),
+        median=by_name(names, np.median(sample, axis=0)),
+        autocorrelation_time=by_name(names, times),
+        effective_size=by_name(names, len(sample) * _THIN / times),
+        draws=by_name(names, np.random.default_rng(0).permutation(sample)[:_SAMPLES_KEPT].T),
+        trace_steps=list(range(_THIN, steps + 1, _THIN * stride)),
+        traces=by_name(names, path[::stride, traced].T),
+        warnings=warnings,
+    )

@@ -1,28 +1,27 @@
-"""The covariance that a simulator's own random numbers add to model - data."""
-
-from typing import Any
+"""A simulator's own noise: from the ratio of simulated to real observations, or from its spread over seeds."""
 
 import numpy as np
 
 from smm._errors import ComputationError
-from smm.running._evaluator import Evaluator
-from smm.running._runner import Runner
+from smm.inference._estimate import Estimate, Request, SimulationNoise
+from smm.problem import takes_seed
 
-_SEEDS, _BATCH = 100, 10
-
-
-def _reseeded(model: Evaluator, point: list[float], seeds: list[int]) -> list[Any]:
-    return [model(point, seed=seed) for seed in seeds]
+_SEEDS = 100
 
 
-def measured_noise(runner: Runner, point: Any) -> dict[str, Any]:
-    """From the spread of the moments at the estimate under other seeds."""
-    seeds = runner.seed + 1 + np.arange(_SEEDS).reshape(-1, _BATCH)
-    batches = runner.map(_reseeded, [{"point": point, "seeds": batch} for batch in seeds], "Simulation noise")
-    moments = np.array([found for batch in batches for found in batch if found is not None])
+def is_simulated(estimate: Estimate, request: Request) -> bool:
+    return takes_seed(estimate.problem.model) or (request.simulation_ratio is not None and estimate.has_errors)
+
+
+def simulation_noise(estimate: Estimate, request: Request) -> SimulationNoise:
+    sampling, ledger = estimate.problem.targets.covariance, estimate.ledger
+    if request.simulation_ratio is not None and sampling is not None:
+        return SimulationNoise(covariance=sampling / request.simulation_ratio, ratio=request.simulation_ratio)
+    moments = ledger.moments(np.tile(estimate.point, (_SEEDS, 1)), ledger.seed + 1 + np.arange(_SEEDS))
+    moments = moments[~np.isnan(moments[:, 0])]
     if len(moments) < _SEEDS / 2:
         raise ComputationError(
             f"At the estimate the model fails under {_SEEDS - len(moments)} of {_SEEDS} other seeds, so its "
             "simulation noise cannot be measured. Simulate a larger sample."
         )
-    return {"covariance": np.atleast_2d(np.cov((moments - moments[0]).T)), "seeds": len(moments)}
+    return SimulationNoise(covariance=np.atleast_2d(np.cov((moments - moments[0]).T)), seeds=len(moments))

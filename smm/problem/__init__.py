@@ -1,6 +1,30 @@
-"""What is estimated: the model's description, parameters, targets and weights."""
+"""What is estimated: the model's description, parameters, targets and weights. Nothing here is public."""
 
 from smm._errors import listed, suggestion
-from smm.problem._parameters import finite_number
-
-__all__ = ["finite_number", "listed", "suggestion"]
+from smm.problem._description import (
+    Description,
+    Exhibit,
+    Figures,
+    Model,
+    Published,
+    PublishedVariant,
+    Value,
+    Values,
+    Welfare,
+    describe,
+    identify,
+    takes_seed,
+)
+from smm.problem._model_file import ModelFile
+from smm.problem._parameters import (
+    Bounds,
+    Parameter,
+    ParameterSpace,
+    checked_bounds,
+    finite_number,
+    given_bounds,
+    whole_number,
+)
+from smm.problem._problem import Problem, Statement
+from smm.problem._targets import Targets, aligned_matrix, labelled_values, make_targets
+from smm.problem._weighting import WEIGHTINGS, Distance, inverse_root, sum_of_squares

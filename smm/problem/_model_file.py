@@ -1,16 +1,18 @@
 """A user's model in a Python file, loaded so that it collides with no package and can travel to workers."""
 
+import copy
 import hashlib
 import importlib
 import inspect
 import sys
 import tempfile
 import types
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from smm._errors import InputError, suggestion
-from smm.running._evaluator import users_traceback
+from smm._errors import InputError, suggestion, users_traceback
+from smm._json import Json
+from smm.problem._description import Description, Model, Values
 
 # By digest of the sources, so that a worker runs a file once however many tasks it gets.
 _LOADED: dict[str, types.ModuleType] = {}
@@ -18,7 +20,7 @@ _SCRATCH: list[tempfile.TemporaryDirectory[str]] = []
 
 
 class ModelFile:
-    """The function `name` of the file `path`, as a model.
+    """The function `name` of the file `path`, as a model. `name` may also be a `Description`.
 
     The file may be called anything, `model.py` included, and may import the Python files beside it. Workers
     that lack those files are sent their text.
@@ -30,9 +32,21 @@ class ModelFile:
             raise InputError(f"The model file {path} does not exist. Paths are relative to the configuration file.")
         module, self._sources = _run_file(self.path)
         _LOADED[self.digest] = module
-        if not callable(getattr(module, name, None)):
+        self._settings: Values = {}
+        if not (callable(found := getattr(module, name, None)) or isinstance(found, Description)):
             functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
             raise InputError(f"{path} has no function {name!r}. {suggestion(name, functions)}")
+
+    def description(self) -> Description:
+        found = getattr(_LOADED[self.digest], self.name)
+        if not isinstance(found, Description):
+            return Description(self.path.stem, lambda _: self)
+        return replace(found, make=self._with_settings)
+
+    def _with_settings(self, settings: Values) -> "ModelFile":
+        made = copy.copy(self)
+        made._settings = settings
+        return made
 
     @property
     def digest(self) -> str:
@@ -40,15 +54,16 @@ class ModelFile:
         return hashlib.sha256(repr((self.path.name, sorted(self._sources.items()))).encode()).hexdigest()
 
     @property
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, Json]:
         return {"name": f"{self.path.name}:{self.name}", "source": self.digest}
 
     @property
-    def _function(self) -> Any:
+    def _function(self) -> Model:
         if "_cached" not in vars(self):
             if self.digest not in _LOADED:
                 _LOADED[self.digest] = _run_file(self._local_copy())[0]
-            self._cached = getattr(_LOADED[self.digest], self.name)
+            found = getattr(_LOADED[self.digest], self.name)
+            self._cached: Model = found.make(self._settings) if isinstance(found, Description) else found
         return self._cached
 
     def _local_copy(self) -> Path:
@@ -62,7 +77,7 @@ class ModelFile:
             (folder / name).write_bytes(source)
         return folder / self.path.name
 
-    def __call__(self, parameters: dict[str, float], **keywords: Any) -> Any:
+    def __call__(self, parameters: dict[str, float], **keywords: int) -> object:
         return self._function(parameters, **keywords)
 
     @property
@@ -70,14 +85,14 @@ class ModelFile:
         return inspect.signature(self._function)
 
     @property
-    def jacobian(self) -> Any:
+    def jacobian(self) -> object:
         return getattr(self._function, "jacobian", None)
 
     @property
-    def reset(self) -> Any:
+    def reset(self) -> object:
         return getattr(self._function, "reset", None)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if key != "_cached"}
 
 
@@ -85,7 +100,7 @@ def _run_file(path: Path) -> tuple[types.ModuleType, dict[str, bytes]]:
     """Run the file with its neighbours first on the import path. Returns it, and the text of each file used."""
     folder = path.parent
 
-    def source_of(module: Any) -> Path | None:
+    def source_of(module: types.ModuleType) -> Path | None:
         """The module's file, if it was found in `folder` under its own name."""
         file, top = vars(module).get("__file__"), module.__name__.partition(".")[0]
         if not isinstance(file, str) or not file.endswith(".py"):

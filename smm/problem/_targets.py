@@ -24,6 +24,11 @@ class Targets:
     def se(self) -> np.ndarray | None:
         return None if self.covariance is None else np.sqrt(np.diag(self.covariance))
 
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """The targets and their covariance, in the form that `make_targets` takes."""
+        table = pd.DataFrame({"value": self.values, "se": np.nan if self.se is None else self.se}, self.names)
+        return table, pd.DataFrame(self.covariance, self.names, self.names) if self.correlations_known else None
+
 
 def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Targets:
     """From a table with the columns value and se, or a mapping from name to value or to (value, se).

@@ -1,13 +1,14 @@
-"""Weighting matrices, held as a root: residuals are root @ g, so that their sum of squares is g'Wg."""
+"""Weighting matrices, and the distance between model and data that each defines."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_triangular
 
 from smm._errors import InputError, suggestion
-from smm.problem._targets import aligned_matrix
+from smm.problem._targets import Targets, aligned_matrix
 
 WEIGHTINGS = ("identity", "diagonal", "optimal")
 
@@ -17,7 +18,7 @@ def inverse_root(covariance: np.ndarray) -> np.ndarray:
     return solve_triangular(np.linalg.cholesky(covariance), np.eye(len(covariance)), lower=True)
 
 
-def weighting_root(weights: Any, names: Sequence[str], covariance: np.ndarray | None) -> np.ndarray:
+def weighting_root(weights: str | pd.DataFrame, names: Sequence[str], covariance: np.ndarray | None) -> np.ndarray:
     if not isinstance(weights, str):
         return np.linalg.cholesky(aligned_matrix(weights, names, "The weighting matrix")).T
     if weights not in WEIGHTINGS:
@@ -27,3 +28,32 @@ def weighting_root(weights: Any, names: Sequence[str], covariance: np.ndarray | 
     if covariance is None:
         raise InputError(f"{weights!r} weights need the targets' standard errors. Give them, or use 'identity'.")
     return inverse_root(covariance if weights == "optimal" else np.diag(np.diag(covariance)))
+
+
+class Distance:
+    """g'Wg, where g is model less data on the `fitted` moments. It is the sum of squares of the residuals root @ g."""
+
+    def __init__(self, root: np.ndarray, targets: Targets, fitted: np.ndarray) -> None:
+        self.root, self.fitted, self._targets = root, fitted, targets
+        # Rounding in the moments leaves about this much of a perfect fit.
+        self.noise_floor = float(np.sum((1e-13 * np.abs(root) @ np.abs(targets.values[fitted])) ** 2))
+
+    def residuals(self, moments: np.ndarray, data: np.ndarray | None = None) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return (moments - (self._targets.values if data is None else data))[..., self.fitted] @ self.root.T
+
+    def __call__(self, moments: np.ndarray, data: np.ndarray | None = None) -> np.ndarray:
+        """For each row of moments; infinite for a bad draw."""
+        return sum_of_squares(self.residuals(moments, data))
+
+    @cached_property
+    def standardise(self) -> np.ndarray:
+        """Turns a change of residuals into one of moments, in standard errors or else in per cent of the data."""
+        errors = 0.01 * np.abs(self._targets.values) if self._targets.se is None else self._targets.se
+        return np.linalg.inv(self.root) / np.where(errors > 0, errors, np.inf)[self.fitted, None]
+
+
+def sum_of_squares(residuals: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = np.vecdot(residuals, residuals)
+    return np.where(np.isnan(total), np.inf, total)

@@ -1,7 +1,8 @@
-"""How evaluations get done: the ledger, workers, the journal and progress."""
+"""How evaluations get done: the ledger, workers, the journal and progress. Nothing here is public."""
 
-from smm.running._files import plain, to_json, write_atomically
-from smm.running._journal import digest
+from smm._json import digest, plain, to_json
+from smm.running._files import locked, write_atomically
+from smm.running._journal import FORMAT, JOURNAL, Journal, check_format, open_journal
+from smm.running._ledger import Ledger
 from smm.running._progress import announce, progress_bar
-
-__all__ = ["announce", "digest", "plain", "progress_bar", "to_json", "write_atomically"]
+from smm.running._workers import Workers

@@ -1,37 +1,11 @@
-"""Writing files so that a crash or a full disk leaves the old content, never half of the new."""
+"""Writing files so that a crash or a full disk leaves the old content, and keeping other processes out."""
 
-import dataclasses
-import json
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-
-def plain(value: Any) -> Any:
-    """The same value in strict JSON's types, with None for NaN and infinity.
-
-    A dataclass becomes a table of its fields, without those that are optional and not set.
-    """
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if dataclasses.is_dataclass(value):
-        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {field.name: plain(item) for field, item in given if not (item is None is field.default)}
-    return value
-
-
-def to_json(value: Any, indent: int | None = None) -> str:
-    return json.dumps(plain(value), indent=indent, allow_nan=False)
+from smm._errors import InputError
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -47,3 +21,24 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder against other processes. The system frees the lock if this one dies."""
+    from filelock import FileLock, Timeout
+
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a run needs a folder. Give another --out.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder.resolve() / ".lock", timeout=0, is_singleton=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another process is working in {folder}. Wait for it, or give another --out.") from None
+    except (PermissionError, NotADirectoryError) as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Give another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()

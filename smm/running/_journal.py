@@ -1,29 +1,22 @@
-"""A run's folder: one process at a time, one configuration for good, and a line for each finished task."""
+"""A run's journal: a header with its configuration, and then a line for each piece of finished work."""
 
-import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from filelock import FileLock, Timeout
 
 from smm._errors import InputError
-from smm.running._files import plain, to_json, write_atomically
+from smm._json import Json, plain, to_json
+from smm.running._files import locked, write_atomically
 
-FORMAT = 1
+FORMAT = 2
 JOURNAL = "journal.jsonl"
 # What a run writes. A folder that holds one of these, but no journal, is somebody else's.
 _OUTPUTS = ("result.json", "report.html", "tables", "figures")
 
 
-def digest(value: Any) -> str:
-    return hashlib.sha256(to_json(value).encode()).hexdigest()[:20]
-
-
-def check_format(stored: Any, path: Path) -> None:
+def check_format(stored: Json, path: Path) -> None:
     if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
         raise InputError(f"{path} was not written by spatial-smm, or is damaged. Give the folder of a run.")
     if stored["format"] > FORMAT:
@@ -34,43 +27,29 @@ def check_format(stored: Any, path: Path) -> None:
 
 
 class Journal:
-    """Results by key. Without a file it only remembers."""
+    """Holds results by key, and the evaluations that earlier attempts made. Without a file it only remembers."""
 
-    def __init__(self, path: Path | None = None, entries: dict[str, Any] | None = None) -> None:
-        self._path, self.entries = path, entries or {}
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = path
+        self.entries: dict[str, Json] = {}
+        self.evaluations: dict[str, list[Json]] = {}  # by the function that was evaluated
 
-    def record(self, key: str, result: Any) -> None:
-        self.entries[key] = result
-        if self._path is None:
+    def record(self, key: str, result: object) -> None:
+        self.entries[key] = plain(result)
+        self.append({"key": key, "result": result})
+
+    def append(self, line: object) -> None:
+        if self.path is None:
             return
         try:
-            with self._path.open("ab") as file:
-                file.write(to_json({"key": key, "result": result}).encode() + b"\n")
+            with self.path.open("ab") as file:
+                file.write(to_json(line).encode() + b"\n")
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self._path)) from error
+            raise OSError(error.errno, error.strerror, str(self.path)) from error
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder against other processes. The system frees the lock if this one dies."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and a run needs a folder. Give another --out.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder.resolve() / ".lock", timeout=0, is_singleton=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another process is working in {folder}. Wait for it, or give another --out.") from None
-    except (PermissionError, NotADirectoryError) as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Give another --out.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def open_journal(folder: str | Path | None, configuration: Mapping[str, Any]) -> Iterator[Journal]:
+def open_journal(folder: str | Path | None, configuration: object) -> Iterator[Journal]:
     """The folder's journal, new or resumed. A folder that belongs to another configuration is refused."""
     if folder is None:
         yield Journal()
@@ -82,17 +61,13 @@ def open_journal(folder: str | Path | None, configuration: Mapping[str, Any]) ->
             taken = [name for name in _OUTPUTS if (folder / name).exists()]
             if taken:
                 raise InputError(f"{folder} already holds {taken[0]}, which this would overwrite. Give another --out.")
-            start_journal(folder, configuration)
-        yield Journal(path, _read(path, plain(configuration)))
+            write_atomically(path, to_json({"format": FORMAT, "configuration": configuration}) + "\n")
+        yield _read(path, plain(configuration))
 
 
-def start_journal(folder: Path, configuration: Mapping[str, Any]) -> None:
-    write_atomically(folder / JOURNAL, to_json({"format": FORMAT, "configuration": configuration}) + "\n")
-
-
-def _read(path: Path, configuration: Any) -> dict[str, Any]:
+def _read(path: Path, configuration: Json) -> Journal:
     content = path.read_bytes()
-    # What follows the last newline was torn by a crash, and that task is done again.
+    # What follows the last newline was torn by a crash, and that work is done again.
     *lines, torn = content.split(b"\n")
     header = _parsed(lines[0] if lines else b"")
     check_format(header, path)
@@ -104,24 +79,30 @@ def _read(path: Path, configuration: Any) -> dict[str, Any]:
         )
     if torn:
         os.truncate(path, len(content) - len(torn))
-    entries = (_parsed(line) for line in lines[1:])
-    return {entry["key"]: entry["result"] for entry in entries if isinstance(entry, dict) and "result" in entry}
+    journal = Journal(path)
+    # Format 1 has only results by key. Those of its searches and draws are never asked for, so they are done again.
+    for entry in map(_parsed, lines[1:]):
+        if isinstance(entry, dict) and "result" in entry:
+            journal.entries[entry["key"]] = entry["result"]
+        elif isinstance(entry, dict) and "function" in entry:
+            journal.evaluations.setdefault(entry["function"], []).append(entry)
+    return journal
 
 
-def _parsed(line: bytes) -> Any:
+def _parsed(line: bytes) -> Json:
     try:
         return json.loads(line)
     except ValueError:
         return None
 
 
-def _differences(stored: Any, given: Any, place: str) -> list[str]:
+def _differences(stored: Json, given: Json, place: str) -> list[str]:
     if not (isinstance(stored, dict) and isinstance(given, dict)):
         return [] if stored == given else [place]
     found = []
     for key in stored | given:
         found += _differences(stored.get(key), given.get(key), f"{place}.{key}" if place else key)
-    # Tasks hold points as lists, so the order of names matters too.
+    # Points and moments are stored as lists, so the order of names matters too.
     if not found and place.endswith(("parameters", "targets")) and list(stored) != list(given):
         return [f"the order of {place}"]
     return found

@@ -14,36 +14,38 @@ def announce(text: str, shown: bool = True) -> None:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    """Yields the function to call after each of `total` steps."""
+def progress_bar(label: str, total: int | None, shown: bool) -> Iterator[Callable[..., None]]:
+    """Yields the function to call after each of `total` steps, or with a number of them.
+
+    Without a total, the steps are evaluations of the model.
+    """
+    done, began = 0, time.monotonic()
+    last = began
+
+    def count(steps: int) -> str:
+        nonlocal done
+        done += steps
+        return f"{done:,} evaluations" if total is None else f"{done}/{total}"
+
+    def print_line(steps: int = 1) -> None:
+        nonlocal last
+        announce(f"{label}...", not done)
+        state = count(steps)
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            announce(f"{label}: {state} after {last - began:.0f} s")
+
     if not shown:
-        yield lambda: None
+        yield lambda steps=1: None
     elif sys.stderr.isatty():
         from rich import progress
         from rich.console import Console
 
-        columns = (
-            progress.SpinnerColumn(finished_text=" "),
-            progress.TextColumn("{task.description:<28}", markup=False),
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeElapsedColumn(),
-        )
+        title, state = (progress.TextColumn(f, markup=False) for f in ("{task.description:<28}", "{task.fields[now]}"))
+        columns = (title, progress.BarColumn(), state, progress.TimeElapsedColumn())
         with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-            task = bar.add_task(label, total=total)
-            yield lambda: bar.advance(task)
-            # A search may end early, or add a step.
-            bar.update(task, completed=total)
+            task = bar.add_task(label, total=total, visible=False, now="")
+            yield lambda steps=1: bar.update(task, advance=steps, visible=True, now=count(steps))
+            bar.update(task, total=1, completed=1)
     else:
-        done, began = 0, time.monotonic()
-        last = began
-
-        def advance() -> None:
-            nonlocal done, last
-            done += 1
-            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                last = time.monotonic()
-                announce(f"{label}: {done}/{total} after {last - began:.0f} s")
-
-        announce(f"{label}...")
-        yield advance
+        yield print_line

@@ -1,158 +1,139 @@
-"""Where tasks run: in this process, in a pool of processes, or on a dask cluster. Always on one thread each."""
+"""Sends calls to workers, and replaces those that die. Each worker is served by a thread of this process."""
 
-import contextlib
-import os
 import pickle
-import signal
+import queue
 import threading
-import time
-import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping
-from typing import Any
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Self, TypeVar, cast
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from smm._errors import ComputationError, InputError
-from smm.running._progress import announce
+from smm.running._crews import Cluster, Crew, Processes, WorkerLost
 
-Calls = Mapping[str, Callable[[], Any]]
-
-_MOST_DEATHS = 3
-_CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 600
-
-
-def _on_one_thread(key: str, call: Callable[[], Any]) -> tuple[str, Any]:
-    with threadpool_limits(1):
-        return key, call()
+A = TypeVar("A")
+T = TypeVar("T")
+_MOST_DEATHS, _MOST_HELD = 3, 32
+# In a worker: the functions that it has been sent, by token.
+_HELD: dict[str, tuple[Callable[[object], object], ThreadpoolController]] = {}
 
 
-def _serve(parent: int) -> None:
-    """Set up a pool's process: Ctrl-C is the parent's business, and if the parent is killed, so is this."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _call_held(token: str, pickled: bytes | None, argument: object) -> tuple[object] | None:
+    """Runs in a worker, on one thread. None asks for the function, which is sent only once since it may be large."""
+    if token not in _HELD:
+        if pickled is None:
+            return None
+        if len(_HELD) >= _MOST_HELD:
+            del _HELD[next(iter(_HELD))]
+        _HELD[token] = pickle.loads(pickled), ThreadpoolController()
+    function, threads = _HELD[token]
+    with threads.limit(limits=1):
+        return (function(argument),)
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
 
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+@dataclass
+class _Errand:
+    position: int
+    token: str
+    pickled: bytes
+    argument: object
+    replies: queue.SimpleQueue[tuple[int, object, BaseException | None]]
+    deaths: int = 0
 
 
 class Workers:
-    """Runs keyed calls, and yields (key, result) as each ends. `jobs=None` uses every core."""
+    """This process if `jobs` is 1; or that many others, one a core if it is None; or a dask scheduler's workers."""
 
-    def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
+    def __init__(self, jobs: int | None = 1, scheduler: str | None = None, progress: bool = False) -> None:
         if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, int) or (jobs < 1 and jobs != -1)):
             raise InputError(f"jobs is {jobs!r}. Give a number of workers, 1 or more, or -1 for all cores.")
-        self._jobs, self._scheduler = -1 if jobs is None else jobs, scheduler
-        self._client: Any = None
+        if jobs is None or jobs == -1:
+            from joblib import cpu_count
 
-    def __enter__(self) -> "Workers":
-        if self._scheduler:
-            self._client = _connect(self._scheduler)
+            jobs = cpu_count()
+        self._jobs, self._scheduler, self.progress = jobs, scheduler, progress
+        self._crew: Crew | None = None
+        self._errands: queue.SimpleQueue[_Errand | None] = queue.SimpleQueue()
+        self._served: set[str] = set()
+        self._parcels: dict[int, tuple[object, str, bytes]] = {}
+        self._stack, self._lock = ExitStack(), threading.Lock()
+
+    def __enter__(self) -> Self:
+        if self._scheduler or self._jobs > 1:
+            self._crew = Cluster(self._scheduler) if self._scheduler else Processes(self._jobs)
+        # In this process too, since the order of a sum over threads would show in the last digits.
+        self._stack.enter_context(threadpool_limits(1))
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._client:
-            self._client.close()
+    def __exit__(self, error: object, *_: object) -> None:
+        with self._stack:
+            crew, self._crew = self._crew, None
+            for _name in list(self._served):
+                self._errands.put(None)
+            if crew:
+                crew.close(abruptly=error is not None)
 
-    def run(self, calls: Calls) -> Generator[tuple[str, Any], None, None]:
-        if self._client:
-            yield from self._on_cluster(calls)
-        elif self._jobs == 1:
-            with threadpool_limits(1):
-                for key, call in calls.items():
-                    yield key, call()
-        else:
-            yield from self._in_pool(calls)
+    @property
+    def width(self) -> int:
+        return max(len(self._served), self._jobs if self._scheduler is None else 1)
 
-    def _in_pool(self, calls: Calls) -> Iterator[tuple[str, Any]]:
-        from joblib import Parallel, delayed
-        from joblib.externals.loky.process_executor import BrokenProcessPool
-
-        waiting, deaths = dict(calls), 0
-        while waiting:
-            # max_nbytes=None: joblib would hand large arrays to the model read-only.
-            pool = Parallel(
-                self._jobs,
-                backend="loky",
-                return_as="generator_unordered",
-                batch_size=1,
-                max_nbytes=None,
-                initializer=_serve,
-                initargs=(os.getpid(),),
-            )
-            results = pool([delayed(_on_one_thread)(key, call) for key, call in waiting.items()])
+    def map(self, function: Callable[[A], T], arguments: Sequence[A]) -> Iterator[tuple[int, T]]:
+        """Yields each argument's position and result, as they come."""
+        if (crew := self._crew) is None:
+            yield from enumerate(map(function, arguments))
+            return
+        replies: queue.SimpleQueue[tuple[int, object, BaseException | None]] = queue.SimpleQueue()
+        for position, argument in enumerate(arguments):
+            self._errands.put(_Errand(position, *self._parcel(function), argument, replies))
+        left = len(arguments)
+        while left:
+            with self._lock:
+                for name in set(crew.members()) - self._served:
+                    self._served.add(name)
+                    threading.Thread(target=self._serve, args=(crew, name), daemon=True).start()
             try:
-                for key, result in results:
-                    del waiting[key]
-                    deaths = 0
-                    yield key, result
-            except pickle.PicklingError:
+                position, result, error = replies.get(timeout=0.5)
+            except queue.Empty:
+                continue
+            if error:
+                raise error
+            left -= 1
+            yield position, cast(T, result)
+
+    def _parcel(self, function: object) -> tuple[str, bytes]:
+        import cloudpickle
+
+        if id(function) not in self._parcels:
+            try:
+                self._parcels[id(function)] = function, uuid.uuid4().hex, cloudpickle.dumps(function)
+            except (pickle.PicklingError, TypeError, ValueError, AttributeError) as error:
                 raise InputError(
-                    "The model cannot be sent to other processes, since it holds an open file, a lock or the like. "
-                    "Use one job, or open these inside the function."
+                    f"The model cannot be sent to other processes ({error}), since it holds an open file, a lock or "
+                    "the like. Use one job, or open these inside the function."
                 ) from None
-            except BrokenProcessPool as error:
-                deaths += 1
-                if deaths == _MOST_DEATHS:
-                    raise ComputationError(_worker_died(error)) from error
-            finally:
-                with warnings.catch_warnings():
-                    # joblib remarks on the tasks that an interruption cancels.
-                    warnings.simplefilter("ignore")
-                    results.close()
+        return self._parcels[id(function)][1:]
 
-    def _on_cluster(self, calls: Calls) -> Iterator[tuple[str, Any]]:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker, as_completed
-
-        futures = [self._client.submit(_on_one_thread, key, call, pure=False) for key, call in calls.items()]
-        try:
-            for future in as_completed(futures, loop=self._client.loop):
-                yield future.result()
-        except KilledWorker as error:
-            raise ComputationError(_worker_died(error)) from error
-        except CancelledError as error:
-            raise ComputationError(
-                f"The scheduler at {self._scheduler} went away. Start it again, and repeat the command to go on."
-            ) from error
-        finally:
-            with contextlib.suppress(Exception):
-                self._client.cancel(futures)
-
-
-def _worker_died(error: Exception) -> str:
-    return (
-        f"Workers keep dying ({type(error).__name__}): the model may crash Python or run out of memory. "
-        "Finished work is kept. Run with one job to see the cause."
-    )
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "A scheduler needs dask. Install the project with its extra: pip install '.[cluster]'"
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No dask scheduler answers at {address}. Start one, or check the address.") from None
-    try:
-        if not client.nthreads():
-            announce(f"Waiting for workers to join {address}...")
-            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-        # Tasks in one process would share a model's state, and its global random numbers.
-        if max(client.nthreads().values()) > 1:
-            raise InputError(f"The workers at {address} have several threads each. Start them with --nthreads 1.")
-    except BaseException as error:
-        client.close()
-        if isinstance(error, TimeoutError):
-            raise ComputationError(f"No worker joined {address} in {_WORKER_WAIT_SECONDS} s. Start some.") from None
-        raise
-    return client
+    def _serve(self, crew: Crew, name: str) -> None:
+        while (errand := self._errands.get()) and self._crew is crew:
+            try:
+                reply = crew.call(name, partial(_call_held, errand.token, None, errand.argument))
+                reply = reply or crew.call(name, partial(_call_held, errand.token, errand.pickled, errand.argument))
+                errand.replies.put((errand.position, reply and reply[0], None))
+            except WorkerLost:
+                errand.deaths += 1
+                if errand.deaths < _MOST_DEATHS:
+                    self._errands.put(errand)
+                else:
+                    message = (
+                        "Workers keep dying: the model may crash Python or run out of memory. "
+                        "Finished work is kept. Run with one job to see the cause."
+                    )
+                    errand.replies.put((errand.position, None, ComputationError(message)))
+                break
+            except BaseException as error:
+                errand.replies.put((errand.position, None, error))
+        self._served.discard(name)

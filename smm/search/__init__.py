@@ -1,1 +1,14 @@
-"""Searches of the unit box. Nothing here is public; see `smm.estimate`."""
+"""Searches of the unit box, one file for each method. Nothing here is public; see `smm.estimate`."""
+
+from collections.abc import Callable
+
+from smm.search import _global, _least_squares, _nelder_mead
+from smm.search._descent import Descent
+from smm.search._objectives import Objectives
+from smm.search._search import LocalSearch, Search, SearchOptions, SearchResult
+
+METHODS: dict[str, Callable[[Search], None]] = {
+    "global": _global.tiktak,
+    "least-squares": _least_squares.least_squares,
+    "nelder-mead": _nelder_mead.nelder_mead,
+}

@@ -3,6 +3,7 @@ from math import exp, log, sqrt
 import pandas as pd
 
 import smm
+from smm import search
 from tests.helpers import reference
 
 TOY = reference("toy_problem")
@@ -10,7 +11,8 @@ NAMES = TOY["moment_names"]
 TARGETS = dict(zip(NAMES, TOY["data_moments"], strict=True))
 COVARIANCE = pd.DataFrame(TOY["moments_cov"], NAMES, NAMES)
 PARAMETERS = dict(zip("abc", zip(TOY["start"], TOY["lower_bounds"], TOY["upper_bounds"], strict=True), strict=True))
-METHODS = ["global", "least-squares", "nelder-mead"]
+METHODS = list(search.METHODS)
+ONE = ({"m": (0.5, 0.1)}, {"t": (0.1, 0, 1)})
 
 
 def toy(p):
@@ -29,3 +31,27 @@ def quick(*arguments, **options):
 
 def fit_toy(weights="optimal", model=toy, **options):
     return quick(model, TARGETS, PARAMETERS, weights, **{"covariance": COVARIANCE} | options)
+
+
+def infer(fit, model, *methods, **options):
+    for method in methods:
+        fit = smm.infer(fit, model, method, progress=False, **options)
+    return fit
+
+
+def everything(model=toy, **how):
+    fit = infer(fit_toy(model=model, bootstrap=16, **how), model, "mcmc", "profile", steps=100, **how)
+    return {key: value for key, value in fit.to_dict().items() if key != "configuration"}
+
+
+class Forgetful:
+    """A model whose last digits depend on what it solved before, as with a warm start."""
+
+    calls = total = 0
+
+    def reset(self):
+        self.calls = 0
+
+    def __call__(self, p):
+        self.calls, self.total = self.calls + 1, self.total + 1
+        return {name: value + 1e-11 * self.calls for name, value in toy(p).items()}

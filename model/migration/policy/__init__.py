@@ -1,7 +1,5 @@
 """Welfare analysis of the migration economy. Gains and rates are fractions; pairs are [good season, lean season]."""
 
-# ruff: noqa: F401 (the names that are not in __all__ are for `results`, and are not public)
-
 import math
 
 from model._domains import Domain

@@ -9,11 +9,11 @@ from typing import Any, cast
 from model.migration import policy
 from results._commands.folders import Folder, job
 from results._migration.commands import economy_from, is_published
+from results._migration.function import compile_kernels
 from results._migration.policy import planner_sections, transfer_sections
 from results._migration.policy.intervals import Analysis, parameter_draws
 from results._migration.published import figures
 from results._migration.warnings import TASTE_SHOCKS, ceiling_warnings
-from results._models import compile_kernels
 from results._output.report import Report, Section
 from results._output.trees import Json, dig
 from smm.problem import finite_number

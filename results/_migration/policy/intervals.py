@@ -14,8 +14,8 @@ from model.migration import Parameters
 from results._commands.folders import Job
 from results._migration.warnings import FAILED_DRAWS, FEW_DRAWS, NO_DRAWS, NO_WELFARE
 from results._output.trees import Json, dig
-from smm.fit import Notice
-from smm.inference import PERCENTILES
+from smm.fit import Notice, record_of
+from smm.inference import PERCENTILES, Bootstrap
 
 T = TypeVar("T")
 Draws = list[dict[str, float]]
@@ -28,9 +28,9 @@ def parameter_draws(run: str | Path | None, held: Collection[str], count: int | 
         if count:
             raise smm.InputError("Intervals come from a run's bootstrap draws. Give --from RUN as well.")
         return [], []
-    record = smm.load(run).to_dict()
-    draws = dig(record, "inference", "bootstrap", "draws") or {}
-    names = [name for name in draws if name in record["configuration"]["parameters"] and name not in held]
+    record = record_of(smm.load(run))
+    draws = found.draws if (found := record.inference.of(Bootstrap)) else {}
+    names = [name for name in draws if name in record.configuration.parameters and name not in held]
     rows = [dict(zip(names, row, strict=True)) for row in zip(*(draws[name] for name in names), strict=True)]
     if count is not None and (count < 0 or count == 1 or count > len(rows)):
         raise smm.InputError(f"{run} has {len(rows)} bootstrap draws to use. Ask for 0, or for 2 up to that number.")

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
 from model.migration import Parameters, policy
 from model.migration.policy import ChancesByTalent, Market, Outcome, Outcomes
-from results._migration.commands import shock_lines
 from results._migration.policy import layout
-from results._migration.policy.layout import AGGREGATES, RATE, WELFARE, Case, Line, case_table, read
+from results._migration.policy.layout import AGGREGATES
 from results._migration.published import figures
+from results._migration.who_migrates import shock_lines
+from results._output.cases import RATE, WELFARE, Case, Line, case_table, read
 from results._output.figure import Figure
 from results._output.report import Section
 from results._output.table import Cell, Column, Table, Value, interval, styled
@@ -81,7 +82,7 @@ def planner_sections(
     key = weight_key(alpha_z)
     stated = dig(paper, "planner") if alpha_z == 0 else dig(paper, "pareto_weights", f"{alpha_z:g}")
     followed = others.get("as_published")
-    cases = [Case[Outcome]("Market", others["market"], paper=dig(paper, "market"))] + [
+    cases = [_market_case(others["market"], dig(paper, "market"))] + [
         Case(title, ours[key][name], dig(intervals, key, name), dig(stated, name), followed[name] if followed else None)
         for name, title in ALLOCATIONS.items()
     ]
@@ -132,7 +133,7 @@ def _weights_table(ours: Mapping[str, Outcomes], intervals: Json, paper: Json) -
 
 def _late_equals_ols_table(ours: Comparisons) -> Table:
     paper = figures()["policy"]["late_equals_ols"]
-    cases = [Case[Outcome]("Market", ours["late_equals_ols market"], paper=paper["market"])] + [
+    cases = [_market_case(ours["late_equals_ols market"], paper["market"])] + [
         Case(title, ours["late_equals_ols"][name], None, paper[name], ours["late_equals_ols as_published"][name])
         for name, title in ALLOCATIONS.items()
     ]
@@ -150,3 +151,8 @@ def _draw_migration(market: ChancesByTalent, efficient: Outcome, canvas: "Canvas
         axes.set(title=title, xlabel="Urban talent", ylim=(0, 1))
     pair[0].set_ylabel("Chance of a seasonal move")
     canvas.legend(*pair[0].get_legend_handles_labels(), loc="outside right center", title="Income shock")
+
+
+def _market_case(market: Market, paper: Json) -> Case[Outcome]:
+    """The market has only some of a planner's figures, and the table leaves the others blank."""
+    return Case("Market", cast(Outcome, market), paper=paper)

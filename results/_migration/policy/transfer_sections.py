@@ -8,7 +8,7 @@ import numpy as np
 
 from model.migration.policy import Group, Offer, OfferName, Stage, StageName
 from results._migration.policy import layout
-from results._migration.policy.layout import LEVEL, RATE, WELFARE, Case, Line, case_table, lines_of
+from results._output.cases import LEVEL, RATE, WELFARE, Case, Line, case_table, lines_of
 from results._output.figure import ACCENT, GREEN, INK, MUTED, Figure
 from results._output.report import Section
 from results._output.trees import Json, dig

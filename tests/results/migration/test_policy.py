@@ -13,15 +13,6 @@ from tests.helpers import SMALL, assert_matches, codes, compile_latex, reference
 POLICY = reference("policy_reference")
 
 
-@pytest.fixture(scope="module")
-def small_run(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("small")
-    results.estimate(
-        out=folder, settings=SMALL | {"sigma_s": 1.3, "lam": 0.6}, method="least-squares", bootstrap=3, jobs=1
-    )
-    return folder
-
-
 def test_policy_documents_have_the_reference_keys(cli):
     options = ["--set=savings=grid", "--jobs=1", "--json"]
     assert_matches(

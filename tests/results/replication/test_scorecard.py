@@ -1,19 +1,7 @@
-import pytest
-
 import results
 from results._migration.published import figures
 from results._replication import entries
 from results._replication.scorecard import Entry
-from tests.helpers import SMALL
-
-
-@pytest.fixture(scope="module")
-def small_run(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("small")
-    results.estimate(
-        out=folder, settings=SMALL | {"sigma_s": 1.3, "lam": 0.6}, method="least-squares", bootstrap=3, jobs=1
-    )
-    return folder
 
 
 def test_a_gap_beyond_its_reason_is_unexplained():

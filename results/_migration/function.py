@@ -1,0 +1,55 @@
+"""The migration economy as a function from named parameters to named moments."""
+
+import functools
+from collections.abc import Mapping
+from typing import cast
+
+import smm
+from model import migration
+from results._economies import WarmStarted
+from smm.problem import Values
+from smm.running import announce
+
+
+@functools.cache
+def compile_kernels() -> None:
+    """Once, before any workers start, so that they all find the cache filled."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: object) -> None:
+            announce("Compiling the model. This takes some seconds, and only happens once...", not self.said)
+            self.said = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        migration.moments(migration.Parameters(n_types=2, n_shocks=3, n_assets=10))
+
+
+class MigrationModel(WarmStarted[migration.Solution]):
+    def solve(self, values: Values) -> dict[str, float]:
+        self.last, moments = migration.solve_for_moments(migration.Parameters().replace(values), self.last)
+        return moments
+
+
+class SimulatedMigrationModel(MigrationModel):
+    """The experiment's moments are measured on a panel. The three national ones stay exact."""
+
+    def __init__(self, settings: Values, households: int) -> None:
+        super().__init__(settings)
+        migration.check_panel_size(households, 0)
+        self.households = households
+
+    def __call__(self, parameters: Mapping[str, float], seed: int = 0) -> dict[str, float]:
+        import data_moments
+
+        exact, solution = super().__call__(parameters), cast(migration.Solution, self.last)
+        panel = migration.simulate_panel(solution, self.households, seed)
+        try:
+            return exact | data_moments.panel_moments(panel, like_for_like=solution.economy.parameters.like_for_like)
+        except data_moments.DataError as error:
+            raise smm.InfeasibleError(f"The simulated panel is too small for its moments. {error}") from None

@@ -1,1 +1,0 @@
-"""Alternative calibrations: variants as data, how each is solved, and their tables."""

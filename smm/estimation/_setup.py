@@ -1,0 +1,157 @@
+"""An estimation's ingredients, once every file has been read. Each option is a field here."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from smm._errors import InputError, suggestion
+from smm.fit import Configuration, Notice
+from smm.problem import (
+    Description,
+    Model,
+    Parameter,
+    ParameterSpace,
+    Problem,
+    Targets,
+    Value,
+    Values,
+    checked_bounds,
+    finite_number,
+    given_bounds,
+    identify,
+)
+from smm.search import SearchOptions
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`parameters` holds bounds for the free ones and values for the rest, and any settings that were changed."""
+
+    description: Description
+    parameters: Mapping[str, Parameter | Value]
+    targets: Targets = Targets([], np.empty(0), None, False)
+    weights: str | pd.DataFrame = "diagonal"
+    seed: int = 0
+    search: SearchOptions = SearchOptions()
+    bootstrap: int | None = None
+    draws: pd.DataFrame | None = None
+    simulated: int | None = None
+    simulation_ratio: float | None = None
+    notices: tuple[Notice, ...] = ()  # warnings about the input
+    origin: Mapping[str, str] = field(default_factory=dict)  # where the model lies
+
+    @classmethod
+    def of(cls, description: Description, parameters: Mapping[str, object]) -> "Setup":
+        """The model's defaults, changed by the user's `parameters`."""
+        if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
+            raise InputError('Give the parameters by name, as in {"a": {"start": 0.5, "lower": 0, "upper": 2}}.')
+        defaults = {name: entry for name, entry in description.parameters.items() if entry is not None}
+        known = {} if description.parameters else dict.fromkeys(parameters, Parameter())
+        return cls(description, defaults | known, weights=description.weights).with_parameters(parameters)
+
+    @classmethod
+    def repeating(cls, description: Description, stored: Configuration) -> "Setup":
+        """The setup that a stored run was made with."""
+        names, weights, draws = list(stored.targets), stored.weights, stored.inference.draws
+        fitted = [name for name in names if name not in stored.measurement_error.values()]
+        entries = {n: e if isinstance(e, float) else Parameter(**vars(e)) for n, e in stored.parameters.items()}
+        return cls(
+            replace(description, measurement_error=stored.measurement_error),
+            {**entries, **stored.settings},
+            Targets(names, np.array(list(stored.targets.values())), stored.covariance, stored.correlations_known),
+            weights if isinstance(weights, str) else pd.DataFrame(weights, fitted, fitted),
+            stored.seed,
+            stored.search,
+            stored.inference.bootstrap,
+            None if draws is None else pd.DataFrame(draws, columns=names),
+            stored.model.get("simulated"),
+            stored.inference.simulation_ratio,
+        )
+
+    @property
+    def free(self) -> dict[str, Parameter]:
+        return {name: entry for name, entry in self.parameters.items() if isinstance(entry, Parameter)}
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """Each parameter at its fixed value or its start."""
+        return {n: checked_bounds(n, e).start if isinstance(e, Parameter) else e for n, e in self.parameters.items()}
+
+    @property
+    def measurement_error(self) -> dict[str, str]:
+        return {name: of for name, of in self.description.measurement_error.items() if of in self.targets.names}
+
+    @property
+    def fitted_names(self) -> list[str]:
+        return [name for name in self.targets.names if name not in self.description.measurement_error.values()]
+
+    def with_parameters(self, changes: Mapping[str, object]) -> "Setup":
+        """A bare value fixes a parameter. A table frees it, and keeps whichever bounds it does not give."""
+        merged, description = dict(self.parameters), self.description
+        valid = [*(description.parameters or merged), *description.settings]
+        for name, change in changes.items():
+            if name not in valid:
+                raise InputError(f"The model has no parameter or setting {name!r}. {suggestion(name, valid)}")
+            if (bounds := given_bounds(name, change)) is None:
+                if not (description.complete or name in description.settings):
+                    finite_number(change, f"The fixed value of {name!r}")
+                merged[name] = cast(Value, change)
+            elif name in description.settings:
+                raise InputError(f"{name} is a setting, and cannot be estimated. Give it a bare value.")
+            else:
+                merged[name] = _freed(merged.get(name), bounds)
+        changed = replace(self, parameters=merged)
+        changed._check_domains()
+        return changed
+
+    def starting_at(self, values: Values) -> "Setup":
+        """With the free parameters started as near to `values` as their bounds allow."""
+        bounds = {name: checked_bounds(name, entry) for name, entry in self.free.items() if name in values}
+        starts = {name: {"start": min(max(float(values[name]), b.lower), b.upper)} for name, b in bounds.items()}
+        return self.with_parameters(starts)
+
+    def _check_domains(self) -> None:
+        values = self.values
+        self.description.in_force(values)
+        for name, entry in self.free.items() if self.description.complete else ():
+            bounds = checked_bounds(name, entry)
+            # A bound may lie on an open end of the domain, since the search steps around it.
+            for side, end, other in (("lower", bounds.lower, bounds.upper), ("upper", bounds.upper, bounds.lower)):
+                try:
+                    self.description.in_force(values | {name: math.nextafter(end, other)})
+                except ValueError as error:
+                    cause = str(error).replace(repr(math.nextafter(end, other)), f"{end:g}")
+                    raise InputError(f"The {side} bound of {name} cannot be used: {cause}") from None
+
+    def function(self) -> tuple[Model, Values]:
+        """The model's function, and the settings with which it is made."""
+        description = self.description
+        settings = {name: value for name, value in self.values.items() if name in description.settings}
+        if self.simulated is None:
+            return description.make(settings), settings
+        if description.simulator is None:
+            raise InputError(f"The model {description.name} has no simulated panels. Leave out `simulated`.")
+        return description.simulator(settings, self.simulated), settings
+
+    def problem(self) -> Problem:
+        model, settings = self.function()
+        identity = dict(self.description.identity or identify(model)) | ({"settings": settings} if settings else {})
+        identity |= {} if self.simulated is None else {"simulated": self.simulated}
+        entries = {
+            name: checked_bounds(name, entry) if isinstance(entry, Parameter) else float(entry)
+            for name, entry in self.parameters.items()
+            if name not in settings
+        }
+        return Problem(model, identity, ParameterSpace(entries), self.targets, self.weights, self.measurement_error)
+
+
+def _freed(current: Parameter | Value | None, change: Mapping[str, float | None]) -> Parameter:
+    entry = replace(current if isinstance(current, Parameter) else Parameter(cast(float, current)), **change)
+    # An inherited start gives way to new bounds.
+    if "start" not in change and not (entry.start is None or entry.lower is None or entry.upper is None):
+        return entry if entry.lower <= entry.start <= entry.upper else replace(entry, start=None)
+    return entry

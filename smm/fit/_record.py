@@ -1,0 +1,102 @@
+"""Everything that an estimation found, as types. Their fields are the keys of result.json."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from smm._json import ALWAYS, Array, Json, ParsedBy
+from smm.fit._results import Inference
+from smm.fit._warnings import Notice
+from smm.problem import Published, Statement, Value
+from smm.search import SearchOptions, SearchResult
+
+
+@dataclass(frozen=True)
+class InferenceOptions:
+    bootstrap: int
+    draws: Array | None
+    simulation_ratio: float | None
+
+
+@dataclass(frozen=True)
+class _Identified:
+    model: dict[str, Json]
+
+
+@dataclass(frozen=True)
+class Configuration(Statement, _Identified):
+    """What makes two runs the same run. Its hash names a default folder, so the order of its fields is fixed."""
+
+    seed: int
+    search: SearchOptions
+    inference: InferenceOptions
+
+    @property
+    def settings(self) -> dict[str, Value]:
+        return self.model.get("settings", {})
+
+
+@dataclass(frozen=True)
+class ParameterRow:
+    estimate: float
+    fixed: bool
+    at_bound: bool
+    se: float | None
+    se_method: str | None
+    low: float | None
+    high: float | None
+    lower: float | None
+    upper: float | None
+    verdict: str | None = field(default=None, metadata=ALWAYS)
+
+
+@dataclass(frozen=True)
+class MomentRow:
+    data: float
+    se: float | None
+    model: float
+    t: float | None
+    fitted: bool
+    without_error: float  # of measurement
+
+
+@dataclass(frozen=True)
+class Failures:
+    count: int
+    rejection: str | None
+    traceback: str | None
+
+
+@dataclass(frozen=True)
+class Work:
+    evaluations: int
+    failures: int
+
+
+@dataclass(frozen=True)
+class Record:
+    format: int
+    objective: float
+    evaluations: int
+    parameters: dict[str, ParameterRow]
+    moments: dict[str, MomentRow]
+    warnings: list[Notice]
+    notices: list[Notice]  # those warnings that concern the input
+    failures: Failures
+    configuration: Configuration
+    ancestors: list[str]  # the versions of the fits that this one extends
+    origin: dict[str, str]
+    versions: dict[str, str]
+    search: SearchResult
+    inference: Annotated[Inference, ParsedBy(Inference.read)]
+    work: dict[str, Work]  # by stage, so that repeating an inference does not count its evaluations twice
+    published: Published | None = None
+
+    @property
+    def estimates(self) -> dict[str, Value]:
+        """The parameters and settings, as the model takes them."""
+        values = {name: self.parameters[name].estimate for name in self.configuration.parameters}
+        return {**values, **self.configuration.settings}
+
+    @property
+    def estimated(self) -> dict[str, ParameterRow]:
+        return {name: row for name, row in self.parameters.items() if not row.fixed}

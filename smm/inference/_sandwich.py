@@ -1,0 +1,35 @@
+"""The textbook standard errors, given only where the derivatives can be believed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smm._errors import listed
+from smm.fit import Inference, Intervals, Withheld, cautions
+from smm.inference._estimate import Estimate, Request
+from smm.inference._formulas import sandwich_errors
+from smm.inference._identification import Doubt, never_identified
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sandwich(Intervals, key="sandwich", title="Sandwich"):
+    pass
+
+
+def sandwich(estimate: Estimate, _: Request) -> Sandwich | Withheld:
+    if not isinstance(linear := estimate.linear, Doubt):
+        errors = sandwich_errors(estimate.influence(linear), estimate.covariance)
+        return Sandwich(intervals=estimate.normal_intervals(errors))
+    free = np.array(estimate.problem.space.free)
+    flat, hopeless = free[linear.parameters].tolist(), free[never_identified(estimate, linear)].tolist()
+    caution = cautions.NOT_IDENTIFIED if hopeless else cautions.WEAKLY_IDENTIFIED
+    warnings = [caution(reason=linear.reason, names=listed(hopeless or flat))] if flat else []
+    return Withheld(withheld=linear.reason, flat=flat, unidentified=hopeless, warnings=warnings)
+
+
+def flat_parameters(inference: Inference) -> list[str]:
+    return (found.flat or []) if (found := inference.withheld(Sandwich)) else []
+
+
+def unidentified_parameters(inference: Inference) -> list[str]:
+    return (found.unidentified or []) if (found := inference.withheld(Sandwich)) else []

@@ -1,0 +1,142 @@
+"""Variants and their tables as data, and the setup that a variant stands for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from smm._errors import InputError, suggestion
+from smm.estimation import Setup
+from smm.problem import Value, Values, finite_number
+
+BASELINE = "baseline"
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Solve(Schema):
+    """Find the value of one parameter at which one moment has a given value."""
+
+    parameter: str
+    lower: float
+    upper: float
+    moment: str
+    value: float
+
+
+class Variant(Schema):
+    title: str | None = None
+    builds_on: str = BASELINE
+    set: dict[str, Any] = {}
+    scale: dict[str, float] = {}
+    bounds: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
+    targets: dict[str, Any] = {}
+    weights: str | None = None
+    solve: Solve | None = None
+    reestimate: bool = False
+
+
+class Layout(Schema):
+    title: str | None = None
+    variants: list[str]
+    welfare: Literal["average", "quintiles"] | None = None
+    notes: list[str] = []
+
+
+class VariantsFile(Schema):
+    config: str | None = None
+    variants: dict[str, Variant] = {}
+    tables: dict[str, Layout] = {}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The variants to solve, each after the one that it builds on, and the tables to show."""
+
+    variants: Mapping[str, Variant]
+    tables: Mapping[str, Layout]
+    own: frozenset[str]  # the user's, which have no counterpart in the paper
+
+    def ancestry(self, name: str) -> list[str]:
+        return [name] if name == BASELINE else [*self.ancestry(self.variants[name].builds_on), name]
+
+
+def select(names: Sequence[str], built_in: VariantsFile, own: VariantsFile | None) -> Selection:
+    if own and (loose := [n for n in own.variants if not any(n in table.variants for table in own.tables.values())]):
+        own = own.model_copy(update={"tables": {"variants": Layout(title="Variants", variants=loose)} | own.tables})
+    mine = own or VariantsFile()
+    if BASELINE in mine.variants:
+        raise InputError(f"A variant cannot be called {BASELINE!r}. Rename it, and change the baseline with --set.")
+    # A user's variant replaces the built-in one of its name.
+    variants, tables = built_in.variants | mine.variants, mine.tables | built_in.tables | mine.tables
+    if not variants:
+        raise InputError("This model has no built-in variants. Write your own, and give --variants FILE.")
+    for name in names:
+        if name not in (BASELINE, *variants, *tables):
+            raise InputError(f"There is no variant or table {name!r}. {suggestion(name, [*variants, *tables])}")
+
+    asked = list(names or (own or built_in).tables)
+    shown = {name: tables[name] for name in asked if name in tables and not (names and name in variants)}
+    for name in asked:
+        if name in variants and not any(name in table.variants for table in shown.values()):
+            home = next(key for key, table in tables.items() if name in table.variants)
+            shown[home] = tables[home].model_copy(update={"variants": [v for v in tables[home].variants if v in asked]})
+    shown = shown or {BASELINE: Layout(title="Baseline", variants=[])}
+
+    needed = {BASELINE: Variant(title="Baseline")}
+
+    def add(name: str, path: list[str]) -> None:
+        if name in path:
+            raise InputError(f"The variants {' -> '.join([*path, name])} build on each other. Break the circle.")
+        if name not in needed:
+            if name not in variants:
+                raise InputError(f"There is no variant {name!r}. {suggestion(name, variants)}")
+            add(variants[name].builds_on, [*path, name])
+            needed[name] = variants[name]
+
+    for table in shown.values():
+        for name in table.variants:
+            add(name, [])
+    return Selection(needed, shown, frozenset(mine.variants))
+
+
+def apply(variant: Variant, parent: Setup, values: Values) -> tuple[Setup, dict[str, Value]]:
+    """The variant's setup and parameter values, from those of the variant that it builds on."""
+    for name, value in variant.set.items():
+        if isinstance(value, Mapping):
+            raise InputError(f"`set` gives {name} a table. Give one value, or use `bounds` to free it.")
+    known = parent.description.in_force(values)
+    changed = dict(variant.set)
+    for name, factor in variant.scale.items():
+        if isinstance(number := known.get(name), bool | str | None):
+            raise InputError(f"There is no number {name!r} to scale. {suggestion(name, known)}")
+        changed[name] = number * factor
+    freed = {name: {"lower": lower, "upper": upper} for name, (lower, upper) in variant.bounds.items()}
+    if both := sorted(set(changed) & set(freed)):
+        raise InputError(f"{both[0]} is both fixed and given bounds. Keep one.")
+    setup = parent.with_parameters(changed | freed)
+    values = setup.values | dict(values) | changed
+    if variant.solve:
+        solve = variant.solve
+        setup.with_parameters({solve.parameter: {"lower": solve.lower, "upper": solve.upper}})
+        _refuse_unknown_moment(solve.moment, setup)
+
+    names, data = setup.targets.names, setup.targets.values.copy()
+    for name, given in variant.targets.items():
+        for each in (name, given) if isinstance(given, str) else (name,):
+            _refuse_unknown_moment(each, setup)
+        if not isinstance(given, str) and type(given) not in (int, float):
+            raise InputError(f"The target {name} is {given!r}. Give a number, or the name of another target.")
+        value = setup.targets.values[names.index(given)] if isinstance(given, str) else given
+        data[names.index(name)] = finite_number(value, f"The target {name!r}")
+    # Given draws move with their targets.
+    draws = None if setup.draws is None else setup.draws[names] + (data - setup.targets.values)
+    return replace(setup, targets=replace(setup.targets, values=data), draws=draws), values
+
+
+def _refuse_unknown_moment(name: str, setup: Setup) -> None:
+    if name not in setup.targets.names:
+        raise InputError(f"There is no target {name!r}. {suggestion(name, setup.targets.names)}")

@@ -1,0 +1,90 @@
+"""One variant's parameters and moments. A failure is reported and not raised, so that the other variants go on."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from smm._errors import ComputationError
+from smm.estimation import Plan, Setup
+from smm.fit import Record
+from smm.problem import Figures, Value, Values
+from smm.running import Journal, Ledger, Workers
+from smm.variants._definitions import Solve
+
+
+@dataclass(frozen=True)
+class NoWelfare:
+    failed: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    values: dict[str, Value] = field(default_factory=dict)
+    moments: dict[str, float] = field(default_factory=dict)
+    objective: float | None = None
+    fit: Record | None = None
+    offer: Figures | NoWelfare | None = None
+    failed: str | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    setup: Setup
+    values: Values
+    reestimate: bool
+    solve: Solve | None = None
+    welfare: bool = False
+
+    def run(self, workers: Workers, journal: Journal) -> Outcome:
+        setup, values, fit = self.setup, dict(self.values), None
+        try:
+            if solve := self.solve:
+                values[solve.parameter] = self._root(solve)
+                setup = setup.with_parameters({solve.parameter: values[solve.parameter]})
+            if self.reestimate:
+                fit = Plan(setup.starting_at(values)).solve(workers, journal)
+                values = fit.estimates
+            outcome = replace(self._evaluate(values), fit=fit)
+        except (ComputationError, ArithmeticError, ValueError) as error:
+            return Outcome(failed=str(error))
+        try:
+            welfare = setup.description.welfare if self.welfare else None
+            return replace(outcome, offer=welfare.compute(values) if welfare else None)
+        except (ArithmeticError, ValueError) as error:
+            # The moments stand even where welfare is not defined.
+            return replace(outcome, offer=NoWelfare(str(error)))
+
+    def _evaluate(self, values: Values) -> Outcome:
+        problem = replace(self.setup, parameters=values).problem()
+        ledger = Ledger(problem, self.setup.seed, Workers())
+        [moments] = ledger.moments([[]])
+        if ledger.failures:
+            raise ComputationError(ledger.traceback or ledger.rejection)
+        named = dict(zip(problem.targets.names, moments.tolist(), strict=True))
+        return Outcome(dict(values), named, float(problem.distance(moments)))
+
+    def _root(self, solve: Solve) -> float:
+        from scipy.optimize import brentq
+
+        def miss(value: float) -> float:
+            return self._evaluate({**self.values, solve.parameter: value}).moments[solve.moment] - solve.value
+
+        # The model may not be defined at the very ends, so the bracket is sought on a ladder between them.
+        last = None
+        for trial in np.linspace(solve.lower, solve.upper, 9).tolist():
+            try:
+                gap = miss(trial)
+            except ComputationError:
+                continue
+            if last and last[1] * gap <= 0:
+                found = brentq(miss, last[0], trial, xtol=1e-9 * (solve.upper - solve.lower))
+                if abs(miss(found)) > 0.02 * abs(last[1] - gap):
+                    raise ComputationError(
+                        f"{solve.moment} jumps past {solve.value:g} at {solve.parameter} = {found:g}."
+                    )
+                return found
+            last = (trial, gap)
+        raise ComputationError(
+            f"No {solve.parameter} in [{solve.lower:g}, {solve.upper:g}] gives {solve.moment} = {solve.value:g}. "
+            "Widen that."
+        )

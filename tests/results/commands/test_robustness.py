@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import results
+from smm.variants._solving import Task
+from tests.helpers import codes
+
+CLOSED_FORM = "--variants=examples/closed_form/variants.toml"
+
+
+def test_own_variants_of_an_own_model_resume(cli, monkeypatch):
+    arguments = ["robustness", CLOSED_FORM, "--bootstrap=10", "--out=run", "--json"]
+    found = cli(*arguments, "--jobs=2").json
+    assert found["full_employment"]["parameters"]["employment"] == 1 and found["higher_gini"]["se"]["sigma"] > 0
+    assert found["higher_gini"]["parameters"]["sigma"] > found["baseline"]["parameters"]["sigma"]
+    monkeypatch.setattr(Task, "run", lambda *_: pytest.fail("solved again"))
+    assert cli(*arguments, "--jobs=1").json == found
+
+
+def test_robustness_notices_changed_data_and_other_targets(cli):
+    Path("k.txt").write_text("1")
+    Path("m.py").write_text(
+        "import pathlib\nmoments = lambda p: {'m': float(pathlib.Path('k.txt').read_text()) * p['a']}"
+    )
+    Path("c.toml").write_text(
+        "model = 'm.py:moments'\ntargets = 't.csv'\nparameters.a = { start = 0, lower = 0, upper = 3 }"
+    )
+    Path("v.toml").write_text("config = 'c.toml'\nvariants.low.set.a = 0.5")
+    for name, value in (("t.csv", 1), ("other.csv", 2)):
+        Path(name).write_text(f"moment,value,se\nm,{value},0.1\n")
+    results.estimate("c.toml", out="run", bootstrap=0, jobs=1)
+    options = {"variants": "v.toml", "jobs": 1}
+    assert "few_draws" in codes(results.robustness(out="table", bootstrap=5, **options))
+    moved = results.robustness(from_run="run", targets="other.csv", **options).to_dict()["baseline"]
+    assert not moved["reestimated"] and moved["objective"] == pytest.approx(100)
+    Path("k.txt").write_text("2")
+    cli("robustness", "v.toml", "--out=table", "--bootstrap=5").refused("near the start")
+    cli("robustness", "v.toml", "--from=run").refused("no longer gives")
+
+
+def test_a_variant_whose_weights_file_changed_does_not_resume(cli):
+    names = pd.read_csv("examples/closed_form/targets.csv")["moment"]
+    Path("v.toml").write_text("config = 'examples/closed_form/config.toml'\nvariants.own.weights = 'w.csv'")
+    arguments = ["robustness", "v.toml", "--out=run", "--jobs=1"]
+    pd.DataFrame(np.eye(4), names, names).to_csv("w.csv")
+    assert cli(*arguments).status == 0
+    pd.DataFrame(np.diag([1.0, 2, 3, 4]), names, names).to_csv("w.csv")
+    cli(*arguments).refused("different configuration", "problems.own")

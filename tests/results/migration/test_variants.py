@@ -1,0 +1,71 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import results
+import smm
+from tests.helpers import assert_matches, compile_latex, reference
+
+CASES = reference("migration_moments")["cases"]
+
+
+def test_published_tables_come_back(cli):
+    found = cli("robustness", "--published", "--out=run", "--jobs=1", "--json").json
+    for name in CASES.keys() - {"sticky"}:
+        assert_matches(found[name]["moments"], CASES[name]["authors_final"], 0.013, name)
+    assert "optimal_weights" not in found and compile_latex(Path("run")) == []
+    cli("robustness", "optimal_weights", "--published").refused("no parameters")
+
+
+def test_variants_build_on_each_other(here):
+    found = results.robustness(["low_R", "plus_moving_cost"], jobs=1).to_dict()
+    assert_matches(found["low_R"]["moments"], CASES["low_R"]["smooth"], 1e-5)
+    last = found["plus_moving_cost"]
+    assert_matches(
+        last,
+        {"moments": {"migration_control": 0.36}, "parameters": {"gamma": 1.5, "ubar": 1, "urban_tfp": 3.105508}},
+        1e-6,
+    )
+    assert last["parameters"]["m_permanent"] == 2 * last["parameters"]["m_seasonal"]
+
+
+def test_a_variant_starts_from_a_run_within_wider_bounds(small_run, tmp_path):
+    report = results.robustness(["no_disutility"], from_run=small_run, out=tmp_path, jobs=1)
+    found = report.to_dict()
+    assert found["baseline"]["objective"] == pytest.approx(smm.load(small_run).objective)
+    assert found["no_disutility"]["unidentified"] == ["pi"] and "n.i." in repr(report)
+    assert smm.load(tmp_path / "variants/no_disutility").to_dict()["parameters"]["gamma"]["upper"] == 5.5
+
+
+def test_a_failed_variant_does_not_stop_the_rest(cli):
+    Path("v.toml").write_text(
+        "variants.starving.set.subsistence = 0.6\nvariants.child.builds_on = 'starving'\nvariants.fine.set.R = 0.9"
+    )
+    outcome = cli("robustness", "--variants=v.toml", "--out=run", "--jobs=1")
+    table = pd.read_csv("run/tables/variants.csv", index_col="row")
+    assert outcome.status == 1 and "cannot afford" in outcome.err and "failed" in outcome.out
+    assert table["fine: Ours"]["no_assets"] == pytest.approx(CASES["low_R"]["smooth"]["no_assets"], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("variants.a.set.Rr = 1", "Variant 'a'"),
+        ("variants.a.set.rho = 2", "outside its domain"),
+        ("variants.a.bounds.rho = [0.9, 0.1]", "crossed"),
+        ("variants.a.targets.lat = 1", "Did you mean 'late'"),
+        ("variants.a.reestimat = true", "Did you mean 'reestimate'"),
+        ("variants.a.builds_on = 'b'\nvariants.b.builds_on = 'a'", "circle"),
+        ("variants.a.builds_on = 'low_r'", "Did you mean 'low_R'"),
+    ],
+)
+def test_bad_variants(cli, text, phrase):
+    Path("v.toml").write_text(text)
+    cli("robustness", "--variants=v.toml").refused(phrase)
+
+
+def test_another_economy_is_not_set_beside_the_paper(cli):
+    cli("robustness", "low_R", "--published", "--set=ubar=1.1").refused("--set")
+    shown = repr(results.robustness(["low_R"], settings={"ubar": 1.1}, jobs=1))
+    assert "ubar = 1.1" in " ".join(shown.split()) and "Paper" not in shown

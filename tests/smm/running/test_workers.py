@@ -1,0 +1,77 @@
+import os
+import shutil
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from smm.problem import ModelFile
+from tests.smm.problems import ONE, Forgetful, everything, fit_toy, quick, toy
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    options["env"] = {"OPENBLAS_NUM_THREADS": "2"}
+    # Without a dashboard the scheduler still opens a status port, which would otherwise listen everywhere.
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, scheduler_kwargs=quiet, **options) as cluster:
+        assert all(worker["host"] == "127.0.0.1" for worker in cluster.scheduler_info["workers"].values())
+        yield cluster.scheduler_address
+
+
+def test_workers_change_nothing():
+    assert everything(Forgetful(), jobs=2) == everything(Forgetful(), jobs=1)
+
+
+def test_a_killed_worker_is_replaced(tmp_path):
+    parent = os.getpid()
+
+    def mortal(p):
+        if os.getpid() != parent and p["a"] > 1.5 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return toy(p)
+
+    assert fit_toy(model=mortal, jobs=2).parameters.equals(fit_toy().parameters) and (tmp_path / "died").exists()
+
+
+def test_large_arrays_reach_workers_writable():
+    class Scratch:
+        memory = None
+
+        def __call__(self, p):
+            self.memory[:] = p["t"]
+            return {"m": self.memory.mean()}
+
+    model = Scratch()
+    model.memory = np.zeros(300_000)
+    fit = quick(model, *ONE, jobs=2, method="least-squares")
+    assert fit.parameters["estimate"]["t"] == pytest.approx(0.5) and not fit.warnings
+
+
+def test_dask_changes_nothing(scheduler):
+    assert everything(Forgetful(), scheduler=scheduler) == everything(Forgetful())
+
+
+def test_dask_workers_get_a_model_file_that_they_lack(scheduler, tmp_path):
+    (tmp_path / "src").mkdir()
+    (tmp_path / "src/model.py").write_text("def double(t):\n    return 2 * t\n")
+    (tmp_path / "src/mine.py").write_text("import model\n\ndef moments(p):\n    return {'m': model.double(p['t'])}\n")
+    function = ModelFile(tmp_path / "src/mine.py", "moments")
+    shutil.rmtree(tmp_path / "src")
+    assert quick(function, *ONE, scheduler=scheduler).parameters["estimate"]["t"] == pytest.approx(0.25)
+
+
+def test_dask_workers_use_one_thread_each(scheduler):
+    from distributed import Client
+
+    def threads():
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    fit = quick(lambda p: {"m": p["t"] * threads()}, *ONE, scheduler=scheduler)
+    assert fit.parameters["estimate"]["t"] == pytest.approx(0.5)
+    with Client(scheduler) as client:
+        assert client.submit(threads).result() == min(2, os.cpu_count())
