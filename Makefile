@@ -10,7 +10,7 @@ replicate: .venv/.installed
 	$(BIN)/smm replicate --out runs/replication
 
 test: .venv/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
