@@ -8,7 +8,6 @@ import typer
 from typer import Argument, Option
 
 from results._built_in import PACKAGES
-from results._cli import options as o
 from results._cli.running import command
 
 app = typer.Typer(
@@ -22,23 +21,11 @@ app = typer.Typer(
 Run = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished estimation.")]
 
 
-@command(app)
+@command(app, shared="out settings model targets covariance weights method bootstrap draws seed jobs scheduler")
 def estimate(
     config: Annotated[Path | None, Argument(help="A configuration file, or a finished run to repeat.")] = None,
-    out: o.Out = None,
-    settings: o.Settings = None,
     from_run: Annotated[Path | None, Option("--from", metavar="RUN", help="Start at this run's estimates.")] = None,
-    model: o.Model = None,
-    targets: o.Targets = None,
-    covariance: o.Covariance = None,
-    weights: o.Weights = None,
-    method: o.Method = None,
-    bootstrap: o.Bootstrap = None,
-    draws: o.Draws = None,
     simulated: Annotated[int | None, Option(metavar="N", help="Fit the moments of a panel of N households.")] = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
 ) -> None:
     """Estimate a model, with standard errors and a report.
 
@@ -46,7 +33,7 @@ def estimate(
     """
 
 
-@command(app)
+@command(app, shared="bootstrap draws model seed jobs scheduler")
 def infer(
     run: Run,
     method: Annotated[
@@ -57,14 +44,8 @@ def infer(
             help="bootstrap, mcmc or profile; or sandwich, robust, worst-case, j-test, sensitivity or elasticities.",
         ),
     ],
-    bootstrap: o.Bootstrap = None,
-    draws: o.Draws = None,
     steps: Annotated[int | None, Option(metavar="N", help="The length of each MCMC chain; by default 1500.")] = None,
     chains: Annotated[int | None, Option(metavar="N", help="Independent MCMC ensembles; by default 2.")] = None,
-    model: o.Model = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
 ) -> None:
     """Add more inference to a finished run."""
 
@@ -74,51 +55,33 @@ def report(run: Run) -> None:
     """Write a run's tables and report again."""
 
 
-@command(app)
+@command(app, shared="out seed")
 def data(
     path: Annotated[Path, Argument(metavar="PATH", help="A household file, or the folder of the Bangladesh surveys.")],
     study: Annotated[str | None, Option(metavar="NAME_OR_FILE", help="bcm, panel, panel-logs or a study file.")] = None,
-    out: o.Out = None,
     resample: Annotated[str, Option(metavar="UNIT", help="cluster (or village), or household.")] = "cluster",
     bootstrap: Annotated[int, Option(metavar="N", help="The number of bootstrap draws.")] = 1000,
-    seed: o.Seed = None,
 ) -> None:
     """Make targets, their covariance and draws from household data."""
 
 
-@command(app)
+@command(app, shared="out settings targets covariance weights method bootstrap draws seed jobs scheduler")
 def robustness(
     names: Annotated[
         list[str] | None, Argument(metavar="[NAME]...", help="Variants or tables; by default all.")
     ] = None,
     variants: Annotated[Path | None, Option(metavar="FILE", help="Your own variants, in TOML.")] = None,
     config: Annotated[Path | None, Option(metavar="FILE", help="The baseline's configuration.")] = None,
-    out: o.Out = None,
-    settings: o.Settings = None,
     from_run: Annotated[Path | None, Option("--from", metavar="RUN", help="Take the baseline from this run.")] = None,
     reestimate: Annotated[bool, Option("--reestimate", help="Re-estimate every variant.")] = False,
     published: Annotated[bool, Option("--published", help="Use the authors' parameters and conventions.")] = False,
-    targets: o.Targets = None,
-    covariance: o.Covariance = None,
-    weights: o.Weights = None,
-    method: o.Method = None,
-    bootstrap: o.Bootstrap = None,
-    draws: o.Draws = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
 ) -> None:
     """Make the tables of alternative calibrations."""
 
 
-@command(app)
+@command(app, shared="out bootstrap seed jobs scheduler")
 def replicate(
-    out: o.Out = None,
     surveys: Annotated[Path | None, Option(metavar="DIR", help="The folder of the Bangladesh surveys.")] = None,
-    bootstrap: o.Bootstrap = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
 ) -> None:
     """Make every table and figure of both papers, with a scorecard."""
 

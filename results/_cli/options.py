@@ -5,22 +5,27 @@ from typing import Annotated
 
 from typer import Option
 
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="The run's folder; by default a new one under runs/.")]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Set a parameter or setting of the model. Repeatable."),
-]
-FromRun = Annotated[Path | None, Option("--from", metavar="RUN", help="Use this run's estimates.")]
-Model = Annotated[str | None, Option(metavar="FILE.py:FUNCTION", help="The model, if the run cannot say where it is.")]
-Targets = Annotated[Path | None, Option(metavar="FILE", help="Targets, with the columns moment, value and se.")]
-Covariance = Annotated[Path | None, Option(metavar="FILE", help="The covariance of the targets.")]
-Weights = Annotated[str | None, Option(metavar="KIND", help="identity, diagonal, optimal, or a matrix file.")]
-Method = Annotated[str | None, Option("--method", metavar="SEARCH", help="global, least-squares or nelder-mead.")]
-Bootstrap = Annotated[int | None, Option(metavar="N", help="The number of bootstrap draws.")]
-Draws = Annotated[Path | None, Option(metavar="FILE", help="Bootstrap draws of the moments, one row each.")]
-Seed = Annotated[int | None, Option(metavar="S", help="The seed of all random numbers.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="The number of worker processes; by default one a core.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")]
+# By the name of the argument that each fills. None is required.
+SHARED = {
+    "out": Annotated[Path | None, Option("--out", metavar="DIR", help="The run's folder; by default one under runs/.")],
+    "settings": Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Set a parameter or setting of the model. Repeatable."),
+    ],
+    "from_run": Annotated[Path | None, Option("--from", metavar="RUN", help="Use this run's estimates.")],
+    "model": Annotated[
+        str | None, Option(metavar="FILE.py:FUNCTION", help="The model, if the run cannot say where it is.")
+    ],
+    "targets": Annotated[Path | None, Option(metavar="FILE", help="Targets, with the columns moment, value and se.")],
+    "covariance": Annotated[Path | None, Option(metavar="FILE", help="The covariance of the targets.")],
+    "weights": Annotated[str | None, Option(metavar="KIND", help="identity, diagonal, optimal, or a matrix file.")],
+    "method": Annotated[str | None, Option("--method", metavar="SEARCH", help="global, least-squares or nelder-mead.")],
+    "bootstrap": Annotated[int | None, Option(metavar="N", help="The number of bootstrap draws.")],
+    "draws": Annotated[Path | None, Option(metavar="FILE", help="Bootstrap draws of the moments, one row each.")],
+    "seed": Annotated[int | None, Option(metavar="S", help="The seed of all random numbers.")],
+    "jobs": Annotated[int | None, Option(metavar="N", help="The number of worker processes; by default one a core.")],
+    "scheduler": Annotated[str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")],
+}
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
 Debug = Annotated[bool, Option("--debug", help="Show the traceback of an error.")]
 

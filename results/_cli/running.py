@@ -15,7 +15,7 @@ import typer
 
 import results
 from results._built_in import DEFAULT
-from results._cli.options import Debug, Json, parse_settings
+from results._cli.options import SHARED, Debug, Json, parse_settings
 
 if TYPE_CHECKING:
     from results import Report
@@ -36,19 +36,21 @@ def run_app(app: typer.Typer) -> None:
 
 
 def command(
-    app: typer.Typer, name: str | None = None, run: Callable[..., "Report"] | None = None
+    app: typer.Typer, name: str | None = None, shared: str = "", run: Callable[..., "Report"] | None = None
 ) -> Callable[[Declaration], None]:
-    """Add a command, declared by a function that has only options and a docstring. It gains --json and --debug.
+    """Add a command, declared by a function with only its own options and a docstring.
 
-    The options that are given go by name to `run`, or else to the function of `results` with the declaration's name.
+    It gains the `shared` options that are named, and --json and --debug. Those that are given go by name to `run`,
+    or else to the function of `results` with the declaration's name.
     """
 
     def add(declaration: Declaration) -> None:
         def call(*, as_json: Json = False, debug: Debug = False, **options: object) -> None:
             _execute(run or declaration.__name__, options, as_json, debug)
 
-        own, shared = (list(inspect.signature(each).parameters.values()) for each in (declaration, call))
-        vars(call)["__signature__"] = inspect.Signature(own + shared[:-1])
+        own, last = (list(inspect.signature(each).parameters.values()) for each in (declaration, call))
+        named = [last[0].replace(name=each, default=None, annotation=SHARED[each]) for each in shared.split()]
+        vars(call)["__signature__"] = inspect.Signature(own + named + last[:-1])
         app.command(name or declaration.__name__, help=str(declaration.__doc__).format(default=DEFAULT))(call)
 
     return add

@@ -12,50 +12,32 @@ Costs = Annotated[Path | None, Option(metavar="FILE", help="Moving costs, as `sm
 
 def add_commands(app: typer.Typer) -> None:
     # The command line imports this module as it loads, so these cannot be at the top.
-    from results._cli import options as o
     from results._cli.running import command
 
     education = typer.Typer(help="Kim's model of schooling and migration.", no_args_is_help=True, rich_markup_mode=None)
     app.add_typer(education, name="education")
 
-    @command(education, "costs")
+    @command(education, "costs", shared="out settings")
     def education_costs(
         flows: Annotated[Path, Argument(metavar="FLOWS", help="A table of year, origin, destination and persons.")],
         income: Annotated[Path | None, Argument(help="A table of state, year, wage_per_job and price_index.")] = None,
-        out: o.Out = None,
-        settings: o.Settings = None,
     ) -> None:
         """Estimate moving costs, and their elasticity, from flows."""
 
-    @command(education, "calibrate")
-    def education_calibrate(
-        normalisation: Normalisation = "tfp",
-        costs: Costs = None,
-        out: o.Out = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
-    ) -> None:
+    @command(education, "calibrate", shared="out settings from_run")
+    def education_calibrate(normalisation: Normalisation = "tfp", costs: Costs = None) -> None:
         """Calibrate the states' fundamentals."""
 
-    @command(education, "accounts")
-    def education_accounts(
-        normalisation: Normalisation = "tfp",
-        costs: Costs = None,
-        out: o.Out = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
-    ) -> None:
+    @command(education, "accounts", shared="out settings from_run")
+    def education_accounts(normalisation: Normalisation = "tfp", costs: Costs = None) -> None:
         """Show flows of skill, and development accounting."""
 
-    @command(education, "counterfactuals")
+    @command(education, "counterfactuals", shared="out settings from_run")
     def education_counterfactuals(
         grants: Annotated[
             Path | None, Option(metavar="FILE", help="Your own grants: state, and delta_h or usd_per_pupil.")
         ] = None,
         normalisation: Normalisation = "tfp",
         costs: Costs = None,
-        out: o.Out = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
     ) -> None:
         """Shut migration down, or give grants for schooling."""

@@ -21,25 +21,16 @@ def _simulate_and_report(households: int, out: Path, **options: Any) -> "results
 
 def add_commands(app: typer.Typer) -> None:
     # The command line imports this module as it loads, so these cannot be at the top.
-    from results._cli import options as o
     from results._cli.running import command
 
-    @command(app)
-    def moments(
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
-        targets: o.Targets = None,
-        covariance: o.Covariance = None,
-    ) -> None:
+    @command(app, shared="settings from_run targets covariance")
+    def moments() -> None:
         """Show the migration model's moments beside the data."""
 
-    @command(app, run=_simulate_and_report)
+    @command(app, run=_simulate_and_report, shared="seed settings from_run")
     def simulate(
         out: Annotated[Path, Option(metavar="FILE", help="The panel's file, .csv or .dta.")],
         households: Annotated[int, Option(metavar="N", help="Half are treated.")] = 10_000,
-        seed: o.Seed = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
         overwrite: Annotated[bool, Option("--overwrite", help="Replace FILE if it exists.")] = False,
     ) -> None:
         """Simulate a control and treatment panel."""
@@ -47,36 +38,17 @@ def add_commands(app: typer.Typer) -> None:
     policy = typer.Typer(help="Welfare analysis of the migration economy.", no_args_is_help=True, rich_markup_mode=None)
     app.add_typer(policy, name="policy")
 
-    @command(policy, "transfer")
-    def policy_transfer(
-        out: o.Out = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
-        bootstrap: Draws = None,
-        jobs: o.Jobs = None,
-        scheduler: o.Scheduler = None,
-    ) -> None:
+    @command(policy, "transfer", shared="out settings from_run jobs scheduler")
+    def policy_transfer(bootstrap: Draws = None) -> None:
         """One-time transfers, by income quintile."""
 
-    @command(policy, "tax")
-    def policy_tax(
-        out: o.Out = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
-        bootstrap: Draws = None,
-        jobs: o.Jobs = None,
-        scheduler: o.Scheduler = None,
-    ) -> None:
+    @command(policy, "tax", shared="out settings from_run jobs scheduler")
+    def policy_tax(bootstrap: Draws = None) -> None:
         """Permanent, tax-financed transfers in general equilibrium."""
 
-    @command(policy, "planner")
+    @command(policy, "planner", shared="out settings from_run jobs scheduler")
     def policy_planner(
         alpha_z: Annotated[float, Option(metavar="X", help="Pareto weights are exp(X / talent).")] = 0.0,
-        out: o.Out = None,
-        settings: o.Settings = None,
-        from_run: o.FromRun = None,
         bootstrap: Draws = None,
-        jobs: o.Jobs = None,
-        scheduler: o.Scheduler = None,
     ) -> None:
         """Full insurance and the efficient allocation."""
