@@ -1,4 +1,4 @@
-"""python -m benchmarks [NAME...] [--data FOLDER]"""
+"""python -m benchmarks [NAME...] [--data FOLDER] [--replications N] [--only NAME[,NAME]] [--no-peers] [--exact]"""
 
 import argparse
 import platform
@@ -6,8 +6,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coverage, estimation, evaluation, peers, studies
-from benchmarks.measuring import Bench
+from benchmarks import coverage, estimation, evaluation, peers, rugged, studies, trust
+from benchmarks.measuring import Bench, Options
 
 SPEED = {
     "evaluation": evaluation.one_evaluation,
@@ -26,7 +26,10 @@ OTHERS = {
     "education": studies.education_model,
     "robustness": studies.robustness_tables,
     "replicate": studies.replication,
+    "trust": trust.wrong_and_silent,
+    "rugged": rugged.global_searches,
 }
+CASES = {"trust": trust.DESIGNS, "rugged": rugged.CASES}
 
 
 def main() -> None:
@@ -35,14 +38,27 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(everything)}; or all")
     parser.add_argument("--data", type=Path, help="the folder of the Bangladesh surveys and the authors' draws")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the runs")
+    replicated = parser.add_argument_group("trust and rugged")
+    replicated.add_argument("--replications", type=int, metavar="N", help="by default 200 for trust, 10 for rugged")
+    replicated.add_argument("--only", metavar="NAME[,NAME]", help="designs or problems: wall, griewank, rastrigin_10")
+    replicated.add_argument("--no-peers", action="store_true", help="leave out estimagic and scipy")
+    replicated.add_argument("--exact", action="store_true", help="in trust, pass exact=True to smm.estimate")
     arguments = parser.parse_args()
     names = list(everything) if arguments.names == ["all"] else arguments.names or list(SPEED)
     if unknown := set(names) - set(everything):
         parser.error(f"there is no benchmark {min(unknown)!r}")
     if arguments.keep and arguments.keep.exists():
         parser.error(f"{arguments.keep} exists, and finished runs would not be timed again")
+    if arguments.replications is not None and arguments.replications < 1:
+        parser.error("--replications must be at least 1")
+    only = tuple(arguments.only.split(",")) if arguments.only else ()
+    cases = [case for name in names for case in CASES.get(name, ())]
+    for wanted in only:
+        if not Options(only=(wanted,)).chosen(cases):
+            parser.error(f"there is no {wanted!r} among: {', '.join(cases) or 'these benchmarks'}")
+    options = Options(arguments.replications, only, not arguments.no_peers, arguments.exact)
     print(platform.platform(), platform.python_version())
-    with Bench(arguments.data, arguments.keep) as bench, threadpool_limits(1):
+    with Bench(arguments.data, arguments.keep, options) as bench, threadpool_limits(1):
         for name in names:
             print(f"\n== {name}", flush=True)
             everything[name](bench)

@@ -7,7 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ import psutil
 
 from benchmarks.baseline import value_iteration
 from model.migration import Parameters
+
+CORES = 2
 
 
 def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
@@ -31,8 +34,23 @@ def baseline_seconds() -> float:
     return seconds(lambda: value_iteration(Parameters()))
 
 
+@dataclass(frozen=True)
+class Options:
+    """What the command line asks of the replicated benchmarks, `trust` and `rugged`."""
+
+    replications: int | None = None
+    only: tuple[str, ...] = ()
+    peers: bool = True
+    exact: bool = False
+
+    def chosen(self, names: Iterable[str]) -> list[str]:
+        """Those that `only` names, in full or without their last part: rastrigin chooses rastrigin_10."""
+        return [name for name in names if not self.only or {name, name.rpartition("_")[0]} & set(self.only)]
+
+
 class Bench:
-    def __init__(self, data: Path | None, keep: Path | None) -> None:
+    def __init__(self, data: Path | None, keep: Path | None, options: Options | None = None) -> None:
+        self.options = options or Options()
         self.data, self.missed = data, list[str]()
         self._scratch = tempfile.TemporaryDirectory()
         self.folder = (keep or Path(self._scratch.name)).resolve()

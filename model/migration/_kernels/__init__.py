@@ -11,7 +11,9 @@ from typing import TypeVar, cast
 import numba
 
 # fastmath lets sums vectorise. The kernels use large finite numbers where infinity would be natural.
-_compile = partial(numba.njit, nogil=True, fastmath=True, error_model="numpy")
+# A kernel that another calls is inlined. Otherwise a fresh process would call its first compiled copy, and a later
+# process the copy in the cache, whose sums run in another order.
+_compile = partial(numba.njit, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
 F = TypeVar("F", bound=Callable[..., object])
 
 
@@ -25,4 +27,4 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """A scalar helper that becomes part of its caller's loop."""
-    return cast(F, _compile(function, forceinline=True))
+    return cast(F, _compile(function))
