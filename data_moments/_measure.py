@@ -11,7 +11,13 @@ from scipy.linalg import block_diag
 from data_moments import _bcm, _panel
 from data_moments._errors import DataError
 from data_moments._study import Study
-from data_moments._warnings import DRAWS_DISCARDED, FEW_CLUSTERS, MISSING_VALUES, WEAK_FIRST_STAGE
+from data_moments._warnings import (
+    DRAWS_DISCARDED,
+    FEW_CLUSTERS,
+    MISSING_VALUES,
+    MORE_MOMENTS_THAN_CLUSTERS,
+    WEAK_FIRST_STAGE,
+)
 from data_moments.files._reading import HOUSEHOLD_FILE, Wanted, read_sheet, sheet_from_frame
 from data_moments.files._sheet import Sheet
 from data_moments.statistics._formulas import Formula
@@ -81,10 +87,11 @@ def measure(
 
     by_cluster = _RESAMPLING[resample] and clusters is not None
     groups = clusters if by_cluster else _resampling_groups(definition.household, sheet, samples)
+    units = np.arange(len(sheet)) if groups is None else groups
+    if (count := len(np.unique(np.concatenate([np.unique(units[each.rows]) for each in samples])))) <= len(samples):
+        MORE_MOMENTS_THAN_CLUSTERS.warn(clusters=count, rank=count - 1, moments=len(samples))
     random = np.random.default_rng(seed)
-    draws, discarded = bootstrap_draws(
-        samples, np.arange(len(sheet)) if groups is None else groups, bootstrap, random, on_draw
-    )
+    draws, discarded = bootstrap_draws(samples, units, bootstrap, random, on_draw)
     if discarded:
         DRAWS_DISCARDED.warn(count=discarded)
     covariance = block_diag(np.atleast_2d(np.cov(draws.T)), definition.published_covariance)

@@ -33,6 +33,13 @@ MISSING_VALUES = Caution(
     "Rows of {source} with a missing or undefined value were dropped: {counts}.",
     "Check that they are missing at random.",
 )
+MORE_MOMENTS_THAN_CLUSTERS = Caution(
+    "few_clusters",
+    "There are no more clusters than moments.",
+    "{clusters} clusters give a covariance of rank {rank} at most, and there are {moments} moments. Some combinations "
+    "of them then seem to have no error, which ruins optimal weights, the profile's sets and the quasi-posterior.",
+    "Use diagonal or fixed weights, or fewer moments.",
+)
 DECIMAL_COMMA = Caution(
     "decimal_comma",
     "A target and its error look like one number, split at a decimal comma.",
