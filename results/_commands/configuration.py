@@ -119,7 +119,7 @@ def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notice
     names = list(targets.index)
 
     if files.covariance is not None:
-        covariance = read_checked_matrix(files.covariance, names)
+        covariance = read_checked_matrix(files.covariance, names, definite=False)
         ratio = np.sqrt(np.diag(covariance)) / targets["se"]
         if files.targets is not None and (apart := listed(targets.index[(ratio > 1.25) | (ratio < 0.8)])):
             notices.append(cautions.SE_OVERRIDDEN(names=apart, targets=files.targets, covariance=files.covariance))
@@ -130,8 +130,9 @@ def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notice
     return setup if files.weights is None else replace(setup, weights=read_weights(files.weights, setup.fitted_names))
 
 
-def read_checked_matrix(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame(aligned_matrix(data_moments.read_matrix(path, names), names, str(path)), names, names)
+def read_checked_matrix(path: str | Path, names: Sequence[str], definite: bool = True) -> pd.DataFrame:
+    matrix = aligned_matrix(data_moments.read_matrix(path, names), names, str(path), definite=definite)
+    return pd.DataFrame(matrix, names, names)
 
 
 def read_weights(given: str | Path, names: Sequence[str]) -> str | pd.DataFrame:

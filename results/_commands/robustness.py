@@ -12,7 +12,7 @@ from results._commands.folders import Folder, job
 from results._commands.models import setup_of_run
 from results._output.report import Report, file_name
 from results._reports.variants import variants_report
-from smm.estimation import Plan, refuse_another_model, refuse_another_models_journal
+from smm.estimation import Plan, check_model, refuse_another_model
 from smm.fit import record_of
 from smm.problem import WEIGHTINGS
 from smm.running import digest
@@ -87,7 +87,7 @@ def robustness(
     if run and from_run:
         refuse_another_model(setup_of_run(run, from_run).problem(), run)
     with job("robustness", options, out, jobs, scheduler, progress) as work:
-        refuse_another_models_journal(setup.problem(), setup.seed, work.journal)
+        check_model(setup.problem(), setup.seed, work.journal, work.workers)
         solved = study.solve(work.workers, work.journal)
         for name, each in solved.items():
             # Each estimation is a run of its own, for `smm report`, `smm infer` and --from.

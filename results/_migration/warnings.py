@@ -23,7 +23,7 @@ NO_DRAWS = Caution(
     "See smm infer --method bootstrap.",
 )
 FEW_DRAWS = Caution(
-    "few_draws", "Policy analysis has under 50 draws.", "{count} draws give intervals that are too narrow.", "Use 100."
+    "few_draws", "Policy analysis has under 50 draws.", "{count} draws give only rough intervals.", "Use 100."
 )
 FAILED_DRAWS = Caution(
     "failed_evaluations",

@@ -41,6 +41,7 @@ class Report:
     _sections: Sequence[Section]
     _warnings: Sequence[Notice] = ()
     folder: Path | None = None
+    _lead: str = ""  # the sentence that opens it
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
@@ -64,7 +65,7 @@ class Report:
 
 
 def as_text(report: Report, width: int) -> str:
-    parts = []
+    parts = [paragraph(report._lead, width)] * bool(report._lead)
     for section in report._sections:
         if section.brief:
             parts += [paragraph(text, width) for text in section.text] + [to_text(t, width) for t in section.tables]
@@ -76,7 +77,7 @@ def warnings_as_text(report: Report, width: int) -> list[str]:
     return [paragraph(f"Warning ({notice.code}): {notice.message}", width) for notice in notices]
 
 
-def _render(template: str, **values: object) -> str:
+def _render(template: str, report: Report, **values: object) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -87,7 +88,7 @@ def _render(template: str, **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
-    return environment.get_template(template).render(**values)
+    return environment.get_template(template).render(lead=report._lead, report=report, **values)
 
 
 def file_name(name: str) -> str:

@@ -10,7 +10,7 @@ from results._output.report import Report, Section
 from results._reports import figures, inference_tables
 from results._reports.tables import moment_table, parameter_table
 from smm.fit import Intervals, Record, Result, record_of
-from smm.inference import METHODS, Bootstrap, Elasticities, JTest, Profile, QuasiPosterior, Sensitivity
+from smm.inference import METHODS, Bootstrap, Elasticities, FitTest, JTest, Profile, QuasiPosterior, Sensitivity
 from smm.running import plain
 
 
@@ -36,28 +36,40 @@ def fit_report(fit: smm.Fit, description: smm.Description | None, method: str | 
     entries = [("model", stated.model), ("seed", stated.seed), ("search", stated.search), *stated.parameters.items()]
     lines = [f"{key}: {json.dumps(plain(value), ensure_ascii=False)}" for key, value in entries]
     sections.append(Section("Configuration", text, verbatim="\n".join(lines)))
-    return Report(f"Estimation: {stated.model.get('name', 'model')}", fit.to_dict(), sections, record.warnings)
+    title = f"Estimation: {stated.model.get('name', 'model')}"
+    return Report(title, fit.to_dict(), sections, record.warnings, _lead=fit.conclusion)
 
 
 def _j_test_text(record: Record) -> list[str]:
     if test := record.inference.of(JTest):
         verdict = "rejects" if test.p_value < 0.05 else "does not reject"
-        return [f"The J test {verdict} the model at 5% (p = {test.p_value:.3f}, {test.df} degrees of freedom)."]
-    return [f"There is no J test, since {none.withheld}."] if (none := record.inference.withheld(JTest)) else []
+        text = f"The J test {verdict} the model at 5% (p = {test.p_value:.3f}, {test.df} degrees of freedom)."
+        but = " That assumes uncorrelated moments, and under other correlations it would not reject."
+        return [text + but * (test.rejected_in_worst_case is False)]
+    text = f"There is no J test, since {none.withheld}." if (none := record.inference.withheld(JTest)) else ""
+    if fit := record.inference.of(FitTest):
+        verdict = "above" if fit.rejected else "within"
+        text += (
+            f" The distance g'S^-1 g reaches {fit.statistic:.3g}, which is {verdict} the 5% limit of {fit.limit:.3g}."
+        )
+    return [text] if text else []
 
 
 def _verdicts(record: Record) -> list[str]:
     phrases = {
-        "pinned down": "The data pin down",
-        "lower limit only": "They give only a lower limit for",
-        "upper limit only": "They give only an upper limit for",
-        "not pinned down": "They do not pin down",
+        "pinned down": "The data pin down {}.",
+        "lower limit only": "The data give only a lower limit for {}.",
+        "upper limit only": "The data give only an upper limit for {}.",
+        "not pinned down": "The data do not pin down {}.",
+        "weakly identified": "The data say little about {}.",
+        "several separate ranges": "The data allow several separate ranges of {}.",
     }
     names = {v: [n for n in record.configuration.parameters if record.parameters[n].verdict == v] for v in phrases}
-    if not any(names.values()):
-        return []
-    names["pinned down"] = names["pinned down"] or ["no parameter on both sides, within its bounds"]
-    return [" ".join(f"{phrases[verdict]} {', '.join(found)}." for verdict, found in names.items() if found)]
+    sentences = [phrases[verdict].format(", ".join(found)) for verdict, found in names.items() if found]
+    for name, others in profile.closed_by_bounds.items() if (profile := record.inference.of(Profile)) else ():
+        if record.parameters[name].verdict not in (None, *phrases):
+            sentences.append(f"The set for {name} is closed only because {', '.join(others)} meets a bound.")
+    return [" ".join(sentences)] if sentences else []
 
 
 def _inference_sections(record: Record, featured: type[Result]) -> list[Section]:
@@ -102,9 +114,8 @@ def _inference_sections(record: Record, featured: type[Result]) -> list[Section]
 def _search_section(record: Record) -> Section:
     search, searches = record.search, record.search.local_searches
     text = f"The {search.method} search took {search.evaluations} of the run's {record.evaluations} evaluations."
-    if searches:
-        text += (
-            f" {sum(each.reached_optimum for each in searches)} of {len(searches)} local searches reached the optimum."
-        )
+    if alone := [each for each in searches if not each.pull]:
+        reached = sum(each.reached_optimum for each in alone)
+        text += f" {reached} of {len(alone)} independent local searches reached the optimum."
     figure = Figure("search", "The search's progress.", partial(figures.draw_search, search))
     return Section("Search", [text], [inference_tables.search_table(record)] if searches else [], [figure])

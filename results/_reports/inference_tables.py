@@ -2,35 +2,21 @@
 
 from collections.abc import Mapping
 
-from results._output.table import Column, Row, Table, interval, show, styled
-from results._reports.tables import parameter_style
+from results._output.table import Column, Row, Table, interval, styled
+from results._reports.tables import OPEN_SET, parameter_style, set_cells
 from smm.fit import Interval, Intervals, Labelled, Record, Result, Withheld
 from smm.inference import (
     Bootstrap,
     Elasticities,
     JTest,
-    Part,
     Profile,
     QuasiPosterior,
     Sensitivity,
     unidentified_parameters,
 )
 
+_MOST_SEARCHES = 12
 _NAME, _NONE = Column("Parameter", "text"), Interval(None, None, None)
-_OPEN = "A round bracket marks a set that is open: it reaches the parameter's bound."
-
-
-def _set(parts: list[Part] | None, style: str) -> str | None:
-    if parts is None:
-        return None
-    pieces = [f"{'[('[p.open_low]}{show(p.low, style)}, {show(p.high, style)}{'])'[p.open_high]}" for p in parts]
-    return " and ".join(pieces) or "empty"
-
-
-def _sets(profile: Profile | None, name: str, style: str) -> list[str | None]:
-    return [
-        _set(sets.get(name), style) for sets in ((profile.sets.profile, profile.sets.weak) if profile else ({}, {}))
-    ]
 
 
 def _by_method(record: Record) -> dict[str, Mapping[str, Interval]]:
@@ -47,7 +33,7 @@ def comparison_table(record: Record) -> Table:
     for name, row in record.estimated.items():
         style, found = parameter_style(row), [each.get(name, _NONE) for each in methods.values()]
         spans = [interval((each.low, each.high), style) for each in found]
-        rows.append([name, styled(row.estimate, style), *spans, *_sets(profile, name, style), row.verdict])
+        rows.append([name, styled(row.estimate, style), *spans, *set_cells(profile, name, style), row.verdict])
     notes = [
         "The last column says whether the data, and not the bounds, limit the parameter: by the profile if there is "
         "one, and otherwise by the headline interval."
@@ -60,7 +46,7 @@ def comparison_table(record: Record) -> Table:
     titles = ["Estimate", *methods, "Profile", "Weak identification"]
     columns = [_NAME, *map(Column, titles), Column("Identification", "text")]
     return Table(
-        "intervals", "95% intervals, by method", columns, rows, notes + [_OPEN] * bool(profile)
+        "intervals", "95% intervals, by method", columns, rows, notes + [OPEN_SET] * bool(profile)
     ).without_empty_columns()
 
 
@@ -106,13 +92,15 @@ def mcmc_table(record: Record, found: QuasiPosterior) -> Table:
 
 
 def profile_table(record: Record, found: Profile) -> Table:
-    rows: list[Row] = [[name, *_sets(found, name, parameter_style(record.parameters[name]))] for name in found.curves]
+    rows: list[Row] = [
+        [name, *set_cells(found, name, parameter_style(record.parameters[name]))] for name in found.curves
+    ]
     note = (
         f"The least weighted distance is {found.minimum:.3f}. The profile set is where it stays below "
         f"{found.limits.profile:.2f}, and the weak-identification set below {found.limits.weak:.2f}."
     )
     columns = [_NAME, Column("Profile"), Column("Weak identification")]
-    return Table("profile", "95% sets from the profiles", columns, rows, [note, _OPEN])
+    return Table("profile", "95% sets from the profiles", columns, rows, [note, OPEN_SET])
 
 
 def _by_moment(name: str, title: str, matrix: Labelled, style: str, *notes: str) -> Table:
@@ -152,12 +140,12 @@ def j_test_table(test: JTest) -> Table:
 
 
 def search_table(record: Record) -> Table:
-    searches = record.search.local_searches
+    searches = record.search.local_searches[:_MOST_SEARCHES]
     rows: list[Row] = [
         ["Objective", *(styled(each.objective, ".4g") for each in searches), None],
         ["Reached the optimum", *("yes" if each.reached_optimum else "no" for each in searches), None],
         ["Evaluations", *(styled(each.evaluations, "d") for each in searches), None],
-        ["Pull toward the best so far", *(styled(each.pull, ".2f") for each in searches), None],
+        ["Independent start", *("no" if each.pull else "yes" for each in searches), None],
     ]
     for name in searches[0].parameters:
         reached = [each.parameters[name] for each in searches if each.reached_optimum]
@@ -165,4 +153,5 @@ def search_table(record: Record) -> Table:
         rows.append([name, *(styled(value, parameter_style(record.parameters[name])) for value in values)])
     columns = [Column("Search", "text"), *(Column(str(k + 1)) for k in range(len(searches))), Column("Spread")]
     note = "A search reached the optimum if its objective is within 2% of it. The spread is the range among those."
+    note += f" Only the first {_MOST_SEARCHES} are shown." * (len(record.search.local_searches) > _MOST_SEARCHES)
     return Table("search", "Local searches", columns, rows, [note])

@@ -3,9 +3,24 @@
 from collections.abc import Collection
 
 import smm
-from results._output.table import Column, Row, Table, interval, style_for, styled
+from results._output.table import Column, Row, Table, interval, show, style_for, styled
 from smm.fit import ParameterRow, Record
-from smm.inference import Bootstrap, Sandwich, SimulationNoise
+from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, SimulationNoise, sets_are_needed
+
+OPEN_SET = "A round bracket marks a set that is open: it reaches the parameter's bound."
+
+
+def _set(parts: list[Part] | None, style: str) -> str | None:
+    if parts is None:
+        return None
+    pieces = [f"{'[('[p.open_low]}{show(p.low, style)}, {show(p.high, style)}{'])'[p.open_high]}" for p in parts]
+    return " and ".join(pieces) or "empty"
+
+
+def set_cells(profile: Profile | None, name: str, style: str) -> list[str | None]:
+    return [
+        _set(sets.get(name), style) for sets in ((profile.sets.profile, profile.sets.weak) if profile else ({}, {}))
+    ]
 
 
 def number_style(value: float, se: float | None) -> str:
@@ -19,6 +34,8 @@ def parameter_style(row: ParameterRow) -> str:
 def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
     """Those fixed parameters that are `always_fixed` are left to a note."""
     paper, rows, fixed = record.published or smm.Published(), list[Row](), []
+    at_bound = any(record.parameters[name].at_bound for name in record.configuration.parameters)
+    profile = record.inference.of(Profile) if sets_are_needed(record.inference, at_bound) else None
     for name, row in record.parameters.items():
         if row.fixed and name in always_fixed:
             fixed.append(f"{name} = {row.estimate:g}")
@@ -26,14 +43,30 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
         style, flag = parameter_style(row), "fixed" if row.fixed else None
         if row.at_bound:
             flag = "at lower bound" if row.estimate == row.lower else "at upper bound"
-        numbers = [styled(v, style) for v in (row.estimate, row.se, row.low, row.high, paper.values.get(name))]
-        rows.append([name, *numbers, interval(paper.intervals.get(name), ".2f"), flag])
+        numbers = [styled(v, style) for v in (row.estimate, row.se, row.low, row.high)]
+        theirs = (styled(paper.values.get(name), style), interval(paper.intervals.get(name), ".2f"))
+        rows.append([name, *numbers, *set_cells(profile, name, style), *theirs, flag])
     columns = [Column("Parameter", "text"), Column("Estimate"), Column("s.e.")]
     columns += [Column(title, group="95% interval") for title in ("low", "high")]
+    columns += [Column(title, group="95% set") for title in ("profile", "weak identification")]
     columns += [Column("value", group="Paper"), Column("interval", group="Paper"), Column("Flag", "text")]
     fixed += [f"{name} = {str(value).lower()}" for name, value in record.configuration.settings.items()]
-    notes = [_source_of_errors(record)] + [f"Fixed: {', '.join(fixed)}."] * bool(fixed)
+    notes = [_source_of_errors(record), *weights_note(record)]
+    if profile:
+        notes += ["The bootstrap is not valid here, so report the sets.", OPEN_SET]
+        notes += [
+            f"The bounds of {', '.join(by)} end the profile set of {n}." for n, by in profile.closed_by_bounds.items()
+        ]
+    notes += [f"Fixed: {', '.join(fixed)}."] * bool(fixed)
     return Table("parameters", "Parameter estimates", columns, rows, notes).without_empty_columns()
+
+
+def weights_note(record: Record) -> list[str]:
+    """With no more moments than parameters the weights do not matter."""
+    estimated = isinstance(kind := record.configuration.weights, str) and kind in ("diagonal", "optimal")
+    spare = sum(row.fitted for row in record.moments.values()) > len(record.search.point)
+    text = "The errors take the weights as fixed. Weights estimated from the same data can bias the estimates."
+    return [text] * (estimated and spare)
 
 
 def _source_of_errors(record: Record) -> str:
@@ -42,6 +75,9 @@ def _source_of_errors(record: Record) -> str:
         draws = f"{len(bootstrap.objectives)} {bootstrap.source} draws"
         text = f"Standard errors and percentile intervals from re-estimation on {draws} of the moments."
         known = known or bootstrap.source != "normal"
+    elif Robust.key in methods and (robust := record.inference.of(Robust)):
+        text = "Misfit-robust standard errors and normal intervals, since the fit is rejected."
+        text += " They change with the difference step, and the largest are shown." * (not robust.settled)
     elif Sandwich.key in methods:
         text = "Sandwich standard errors and normal intervals."
     else:
@@ -64,14 +100,16 @@ def moment_table(record: Record) -> Table:
     rows = list[Row]()
     for name, row in record.moments.items():
         values = (row.data, row.se, printed[name], row.model, spread.get(name))
-        rows.append([name, *(styled(value, number_style(row.data, row.se)) for value in values), row.t])
+        rows.append([name, *(styled(value, number_style(row.data, row.se)) for value in values), row.t, row.t_adjusted])
     titles = ("Data", "s.e.", "Published s.e.", "Model", "Model s.d.")
-    columns = [Column("Moment", "text"), *map(Column, titles), Column("t", ".2f")]
+    columns = [Column("Moment", "text"), *map(Column, titles), Column("t", ".2f"), Column("Adjusted t", ".2f")]
     weights = kind if isinstance(kind := record.configuration.weights, str) else "the given"
     notes = [
         f"The objective is {record.objective:.4g} under {weights} weights.",
         "t is model less data, over the data's s.e.",
     ]
+    if any(row.t_adjusted is not None for row in record.moments.values()):
+        notes.append("The adjusted t allows for the estimation, and is the one that shows which moments misfit.")
     if spread:
         notes.append("Model s.d. is over the bootstrap draws.")
     if record.published and any(printed.values()):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from results._output.cases import WELFARE, Case, case_table
 from results._output.report import Report, Section
 from results._output.table import Cell, Column, Row, Table, Value, show, style_for, styled
+from results._reports.tables import weights_note
 from smm.inference import Bootstrap, unidentified_parameters
 from smm.problem import Figures, Values
 from smm.variants import BASELINE, Layout, Solved, Study
@@ -130,6 +131,7 @@ def _notes(shown: list[Solved], rows: list[Row], published: bool) -> list[str]:
         notes.append("n.i.: not identified, since it does not affect the moments there.")
     if any(text.startswith("(") for text in texts):
         notes.append("Bootstrap standard errors in parentheses.")
+    notes += dict.fromkeys(note for each in shown if each.outcome.fit for note in weights_note(each.outcome.fit))
     if len({each.setup.weights if isinstance(each.setup.weights, str) else "given" for each in shown}) > 1:
         notes.append("Objectives under different weights cannot be compared.")
     return notes

@@ -2,5 +2,5 @@
 
 from smm.estimation._functions import estimate, infer
 from smm.estimation._plan import Plan
-from smm.estimation._same_model import refuse_another_model, refuse_another_models_journal
+from smm.estimation._same_model import check_model, refuse_another_model
 from smm.estimation._setup import Setup

@@ -110,8 +110,8 @@ def infer(
 
     The other arguments are those of `estimate`.
     """
-    if method not in METHODS:
-        raise InputError(f"There is no inference method {method!r}. {suggestion(method, METHODS)}")
+    if method not in (known := [name for name, each in METHODS.items() if not each.is_check]):
+        raise InputError(f"There is no inference method {method!r}. {suggestion(method, known)}")
     if method != "bootstrap" and (bootstrap is not None or draws is not None):
         raise InputError(f"bootstrap and draws have no effect on {method!r}. Leave them out, or use 'bootstrap'.")
     if method == "bootstrap" and bootstrap == 0:
@@ -119,7 +119,7 @@ def infer(
     setup = Setup.repeating(describe(moments), record_of(fit).configuration)
     request = Request(
         whole_number(setup.seed if seed is None else seed, "seed", 0, 2**31),
-        *checked_draws(setup.targets, bootstrap, draws),
+        *checked_draws(setup.targets, bootstrap if method == "bootstrap" else 0, draws),
         steps=whole_number(steps, "steps", 50, MAX_STEPS),
         chains=whole_number(chains, "chains", 1, MAX_CHAINS),
     )

@@ -12,9 +12,10 @@ import numpy as np
 
 from smm import inference, search
 from smm._errors import ComputationError, InputError, suggestion
-from smm.estimation._same_model import differing, refuse_another_model, refuse_another_models_journal, stored_moments
+from smm.estimation._same_model import check_model, refuse_another_model, stored_moments
 from smm.estimation._setup import Setup
-from smm.estimation._summary import all_warnings, moment_rows, parameter_rows
+from smm.estimation._summary import moment_rows, parameter_rows
+from smm.estimation._warnings import all_warnings, of_the_targets
 from smm.fit import (
     RESULT,
     Configuration,
@@ -33,7 +34,7 @@ from smm.fit import (
 )
 from smm.inference import Estimate, Method, Request, checked_draws
 from smm.problem import finite_number, whole_number
-from smm.running import FORMAT, Journal, Ledger, Workers, open_journal
+from smm.running import FORMAT, Journal, Ledger, Workers, another_model_error, open_journal
 
 
 class Plan:
@@ -51,8 +52,8 @@ class Plan:
             whole_number(options.points, "points", 1, 1_000_000)
         if (ratio := setup.simulation_ratio) is not None and finite_number(ratio, "simulation_ratio") <= 0:
             raise InputError(f"simulation_ratio is {ratio}. Give a positive number.")
-        count, draws = checked_draws(setup.targets, setup.bootstrap, setup.draws)
-        self.request = Request(whole_number(setup.seed, "seed", 0, 2**31), count, draws, ratio)
+        count, draws, all_draws = checked_draws(setup.targets, setup.bootstrap, setup.draws)
+        self.request = Request(whole_number(setup.seed, "seed", 0, 2**31), count, draws, all_draws, ratio)
         self.configuration = Configuration(
             model=self.problem.identity,
             **vars(self.problem.statement()),
@@ -65,13 +66,14 @@ class Plan:
         """The fit, from the folder `out` if it is finished there."""
         self.setup.description.prepare()
         with workers, open_journal(out, self.configuration) as journal:
-            if out is None:
-                return Fit(self.solve(workers, journal))
-            refuse_another_models_journal(self.problem, self.request.seed, journal)
-            if (Path(out) / RESULT).exists():
+            finished = out is not None and (Path(out) / RESULT).exists()
+            check_model(self.problem, self.request.seed, journal, None if finished else workers)
+            if out is not None and finished:
                 refuse_another_model(self.problem, record_of(fit := load(out)))
-            else:
-                store(fit := Fit(self.solve(workers, journal)), out)
+                return fit
+            fit = Fit(self.solve(workers, journal))
+            if out is not None:
+                store(fit, out)
             return fit
 
     def solve(self, workers: Workers, journal: Journal) -> Record:
@@ -86,14 +88,19 @@ class Plan:
             raise ComputationError(
                 "The model fails at the estimates, where it succeeded before. Let it depend on nothing but them."
             )
-        if differing(problem, moments, again):
+        if problem.targets.differing(moments, again):
             notices.append(cautions.NOT_REPRODUCIBLE())
+        elif workers.are_elsewhere:
+            # A change to the model may show only near the estimate.
+            [here] = Ledger(problem, ledger.seed, Workers()).moments([found.point])
+            if changed := problem.targets.differing(here, moments):
+                raise another_model_error("At the estimate, a worker", changed)
         record = Record(
             format=FORMAT,
             objective=float(problem.distance(moments)),
             evaluations=0,
             parameters={},
-            moments=moment_rows(moments, problem),
+            moments=moment_rows(moments, problem, Inference()),
             warnings=[],
             notices=notices,
             failures=Failures(0, None, None),
@@ -116,12 +123,16 @@ def add_inference(
     setup.description.prepare()
     with workers, open_journal(out, configuration) as journal:
         record = record_of(latest(fit, out))
-        refuse_another_model(problem, record)
+        refuse_another_model(problem, record, workers)
         record = replace(record, format=FORMAT, ancestors=[*record.ancestors, version(record)])
-        asked = replace(inference.METHODS[method], unasked=lambda *_: True)
-        fit = Fit(
-            _with_inference(record, Ledger(problem, configuration.seed, workers, journal), method, [asked], request)
-        )
+        # A run of format 1 lacks the checks, and new draws may show that the profile is needed.
+        methods = [
+            replace(each, unasked=lambda *_: True) if name == method else each
+            for name, each in inference.METHODS.items()
+            if name == method or (each.result.key not in record.inference and (each.is_check or name == "profile"))
+        ]
+        ledger = Ledger(problem, configuration.seed, workers, journal)
+        fit = Fit(_with_inference(record, ledger, method, methods, request))
         if out is not None:
             store(fit, out)
         return fit
@@ -134,11 +145,12 @@ def _with_inference(record: Record, ledger: Ledger, stage: str, methods: Iterabl
         if method.unasked(estimate, request):
             with ledger.stage(method.result.title):
                 estimate.inference[method.result.key] = method.run(estimate, request)
+    warnings = of_the_targets(estimate)
     work, earlier = record.work | {stage: Work(ledger.evaluations, ledger.failures)}, record.failures
     record = replace(
         record,
         evaluations=sum(part.evaluations for part in work.values()),
-        parameters=parameter_rows(estimate),
+        moments=moment_rows(estimate.moments, ledger.problem, estimate.inference),
         failures=Failures(
             sum(part.failures for part in work.values()),
             earlier.rejection or ledger.rejection,
@@ -147,7 +159,8 @@ def _with_inference(record: Record, ledger: Ledger, stage: str, methods: Iterabl
         inference=estimate.inference,
         work=work,
     )
-    return replace(record, warnings=all_warnings(record))
+    warnings = all_warnings(record, estimate, warnings)
+    return replace(record, warnings=warnings, parameters=parameter_rows(estimate, warnings))
 
 
 @functools.cache

@@ -12,6 +12,7 @@ import pandas as pd
 from smm._errors import InputError
 from smm._json import Json, digest, parse, plain, to_json
 from smm._text import printable
+from smm.fit._notice import conclusion
 from smm.fit._record import Record
 from smm.running import JOURNAL, check_format, open_journal, write_atomically
 
@@ -58,9 +59,9 @@ class Fit:
 
     @property
     def moments(self) -> pd.DataFrame:
-        """By moment: data, se, model, and t = (model - data) / se."""
+        """By moment: data, se, model, t = (model - data) / se, and t_adjusted, which allows for the estimation."""
         frame = pd.DataFrame.from_dict(plain(self._record.moments), orient="index").rename_axis("moment")
-        return frame[["data", "se", "model", "t"]].astype(float)
+        return frame[["data", "se", "model", "t", "t_adjusted"]].astype(float)
 
     @property
     def intervals(self) -> pd.DataFrame:
@@ -80,8 +81,13 @@ class Fit:
 
     @property
     def warnings(self) -> list[dict[str, str]]:
-        """Each has a `code` and a `message`."""
+        """Each has a `code` and a `message`. The one that undermines the rest comes first."""
         return plain(self._record.warnings)
+
+    @property
+    def conclusion(self) -> str:
+        """One sentence on what can be reported, given the warnings."""
+        return conclusion(self._record.warnings)
 
     def save(self, folder: str | Path) -> None:
         """Write result.json. A folder that holds another run, or more inference on this one, is refused."""
@@ -91,7 +97,7 @@ class Fit:
             store(self, folder)
 
     def _tables(self) -> tuple[str, list[pd.DataFrame], list[str]]:
-        heading = f"Objective {self.objective:.6g} after {self.evaluations} evaluations"
+        heading = f"{self.conclusion}\nObjective {self.objective:.6g} after {self.evaluations} evaluations"
         notes = [f"Warning ({warning.code}): {warning.message}" for warning in self._record.warnings]
         return heading, [self.parameters.fillna({"se_method": ""}), self.moments], notes
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from smm._json import ALWAYS, Array, Json, ParsedBy
+from smm.fit._notice import Notice
 from smm.fit._results import Inference
-from smm.fit._warnings import Notice
 from smm.problem import Published, Statement, Value
 from smm.search import SearchOptions, SearchResult
 
@@ -57,6 +57,7 @@ class MomentRow:
     t: float | None
     fitted: bool
     without_error: float  # of measurement
+    t_adjusted: float | None = field(default=None, metadata=ALWAYS)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from smm._json import Json, parse, plain
-from smm.fit._warnings import Notice
+from smm.fit._notice import Notice
 
 Labelled = dict[str, dict[str, float | None]]
 

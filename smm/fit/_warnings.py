@@ -1,146 +1,218 @@
 """The one table of warnings. A row says when it is given, what happened, and what to do about it."""
 
-from dataclasses import dataclass
+from smm.fit._notice import Caution
 
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning as it is stored and shown."""
-
-    code: str
-    message: str
-
-
-@dataclass(frozen=True)
-class Caution:
-    """A row of the table. Call it with the facts that its texts name in braces."""
-
-    code: str
-    when: str
-    message: str
-    remedy: str
-
-    def __post_init__(self) -> None:
-        CAUTIONS.append(self)
-
-    def __call__(self, **facts: object) -> Notice:
-        return Notice(self.code, f"{self.message} {self.remedy}".format(**facts).strip())
-
-
-# Filled as rows are made, so that a built-in model can add its own. A test holds the manual's list to it.
-CAUTIONS: list[Caution] = []
-
+# The rows stand in order of rank: each undermines what those below it say. The first that a run has decides what
+# can be reported.
+_NOTHING = "Nothing here can be reported yet, because "
+_SETS = "Report the profile's sets in place of standard errors, because "
 NOT_REPRODUCIBLE = Caution(
     "not_reproducible",
     "The model gives different moments at the same parameters.",
     "The model gives different moments at the same parameters, so neither the estimates nor their errors can be "
     "trusted.",
-    "Give it an argument `seed`, and draw all its random numbers from that.",
+    "Give it an argument `seed`, and draw all its random numbers from that. If it runs a program, use smm.Program.",
+    _NOTHING + "the model's moments are not a function of its parameters.",
+)
+TINY_ERROR = Caution(
+    "tiny_error",
+    "A target's standard error is no more than rounding error.",
+    "The standard error of {names} is no more than rounding error, as happens when a moment is constant in the data. "
+    "It outweighs every other moment, so the estimates, their errors and the tests of fit mean little.",
+    "Drop that target, or give it a real standard error.",
+    _NOTHING + "one target's standard error is practically zero.",
 )
 _UNFINISHED = ("not_converged", "A search stopped early, or a better fit turned up after it.")
+_UNFINISHED_SO = _NOTHING + "the estimate may not be the best fit."
 SEARCH_UNFINISHED = Caution(
     *_UNFINISHED,
-    "The search stopped before it converged.",
+    "The search stopped before it converged, so the estimates may be far from the best fit.",
     "Start it again from these estimates, or use the global method.",
+    _UNFINISHED_SO,
 )
 DRAW_FITS_BETTER = Caution(
     *_UNFINISHED,
     "A bootstrap draw's parameters fit the data better than the estimate does (objective {objective:.4g}), so the "
     "search missed the optimum.",
     "Use the global method, with more points.",
-)
-DRAWS_UNFINISHED = Caution(
-    *_UNFINISHED,
-    "Of {count} bootstrap draws, {failed} failed and are left out, and {unfinished} stopped short of convergence and "
-    "are kept.",
-    "If these are many, do not rely on the intervals.",
+    _UNFINISHED_SO,
 )
 PROFILE_FITS_BETTER = Caution(
     *_UNFINISHED,
     "Profiling found g'S^-1 g = {lowest:.3g}, below the {first:.3g} near the estimate, so the sets may be too narrow.",
     "Estimate again with optimal weights and more local searches, and profile that run.",
+    _UNFINISHED_SO,
 )
-PROFILE_UNFINISHED = Caution(
-    *_UNFINISHED,
-    "Some points on the profiles of {names} did not converge, so those sets may be too narrow.",
-    "Compare them with the other methods' intervals.",
+_BIASED_SO = "Estimate again with other weights before you report anything, because these ones bias the estimates."
+OVERPRECISE_WEIGHTS = Caution(
+    "weights_bias",
+    "Optimal weights rest on combinations of moments that only seem to have no error.",
+    "The covariance gives {count} combinations of the moments almost no error, though the model can move them. That "
+    "happens when there are more moments than clusters or draws. Optimal weights rely on those combinations, so the "
+    "estimates are off and their errors far too small.",
+    "Use diagonal or fixed weights, or fewer moments.",
+    _BIASED_SO,
 )
-OPTIMUM_UNCONFIRMED = Caution(
-    "optimum_unconfirmed",
-    "Only one local search reached the optimum.",
-    "No second local search reached this optimum, so a better one may exist.",
-    "Raise local_searches and points, or try another seed.",
-)
-MULTIPLE_OPTIMA = Caution(
-    "multiple_optima",
-    "Other parameters, far from the estimate, fit as well.",
-    "The model fits as well with {rival}, which the standard errors do not reflect.",
-    "Rule one solution out with the bounds, or report the profile's sets.",
+WEIGHTS_BIAS = Caution(
+    "weights_bias",
+    "The draws show that weights estimated from the data bias an estimate by over half a standard error.",
+    "The weights come from the same data as the targets, and the draws show that this biases {names} by up to "
+    "{size:.1f} standard errors. The intervals then miss the truth far more often than they should.",
+    "Use identity weights, or others that are fixed in advance. Subtracting the bias is not enough.",
+    _BIASED_SO,
 )
 MISFIT = Caution(
     "misfit",
-    "The data reject the model.",
-    "The J test rejects the model (p = {p:.2g}).",
-    "Look at the moments with large t. If you keep the model as an approximation, report the misfit-robust standard "
-    "errors.",
+    "The data reject the model, or the search failed.",
+    "The fit is too poor to be chance: {evidence}. Either the model is rejected or the search failed. The estimates "
+    "describe at best the model's nearest approximation to the data, and nothing can be said of identification.",
+    "Look at the moments with a large t_adjusted, and try more local_searches. If you keep the model, report the "
+    "bootstrap's or the misfit-robust errors. Both take the weights as fixed, and can be far too small if those were "
+    "estimated from skewed data.",
+    "The model is rejected or the search failed, so report the estimates only as the nearest approximation found.",
 )
 EMPTY_SET = Caution(
     "empty_set",
     "No parameters lie in the weak-identification set.",
-    "The weak-identification set is empty: the least g'S^-1 g is {lowest:.3g}, above {limit:.3g}. That rejects the "
-    "model, and the profile sets then overstate precision.",
-    "Look at the moments with large t.",
+    "The weak-identification set is empty: the least g'S^-1 g is {lowest:.3g}, above {limit:.3g}. The profile sets "
+    "then overstate precision.",
+    "Do not report them, and look at the moments with a large t_adjusted.",
+    "The fit is poor, so the profile's sets cannot be reported.",
+)
+AT_WALL = Caution(
+    "at_wall",
+    "The best fit lies where the model starts to fail.",
+    "{what} against a region in which the model fails. A search cannot slide along such a wall, so it may stop short "
+    "of the best fit, and the errors would be too small. They are withheld.",
+    "State the limit as a bound or a `constraint`, or choose parameters in which it is one.",
+    "No interval can be reported as it stands, because the best fit lies where the model starts to fail.",
+)
+MULTIPLE_OPTIMA = Caution(
+    "multiple_optima",
+    "Another optimum fits about as well as the estimate.",
+    "The data cannot tell the estimate from another optimum, at {rival}.{more} An interval around one of them is too "
+    "narrow, and one that spans them includes values that fit badly.",
+    "Rule all but one out with the bounds, or report the profile's sets.",
+    _SETS + "another optimum fits about as well.",
+)
+SEPARATE_PARTS = Caution(
+    "multiple_optima",
+    "A profile set has separate parts.",
+    "The profile set of {names} has separate parts, so values far from the estimate fit about as well, and a single "
+    "interval misleads.",
+    "Report the whole set, or rule all parts but one out with the bounds.",
+    _SETS + "values far from the estimate fit about as well.",
+)
+OPTIMUM_UNCONFIRMED = Caution(
+    "optimum_unconfirmed",
+    "No second independent search reached the optimum, or new optima were still appearing at the end.",
+    "The search met {count} local optima, and {why}. A better fit may exist, and the errors do not allow for that.",
+    "Raise local_searches and points, try another seed, or narrow the bounds.",
+    "Report the estimates only once another search confirms them, because a better optimum may exist.",
 )
 _WEAK = ("weak_identification", "The moments say little or nothing about some parameters.")
+_WEAK_SO = _SETS + "the moments say little about some parameters."
 NOT_IDENTIFIED = Caution(
     *_WEAK,
     "Sandwich standard errors are withheld, because {reason}. The moments do not identify {names} here or nearby, so "
     "the bootstrap cannot give them errors either.",
     "Fix a parameter or add a moment; the profile shows what the data allow.",
+    _WEAK_SO,
 )
 WEAKLY_IDENTIFIED = Caution(
     *_WEAK,
-    "Sandwich standard errors are withheld, because {reason}. The fit barely changes along a direction that moves "
-    "{names}.",
-    "Report the bootstrap's intervals, and see the profile for sets that stay valid under weak identification.",
+    "Sandwich standard errors are withheld, because {reason}. The moments say little about {names}, and then the "
+    "bootstrap's intervals can mislead too.",
+    "Report the profile's weak-identification sets.",
+    _WEAK_SO,
+)
+ROUGH_DERIVATIVES = Caution(
+    *_WEAK,
+    "Sandwich standard errors are withheld, because {reason}. Either the moments say little about {names}, or they "
+    "are too jumpy to differentiate. The bootstrap's intervals can then mislead too.",
+    "If the moments are simulated, simulate more observations. Otherwise report the profile's sets.",
+    _WEAK_SO,
 )
 AT_BOUND = Caution(
     "at_bound",
     "An estimate is on one of its bounds.",
-    "The estimate of {names} is on a bound, where symmetric intervals and t ratios do not apply.",
+    "The estimate of {names} is on a bound, where neither standard errors nor the bootstrap are valid.",
     "Widen the bound if it is not a true limit; otherwise report the profile's set.",
+    _SETS + "an estimate is on a bound.",
 )
 DRAWS_AT_BOUND = Caution(
     "draws_at_bound",
     "Over a tenth of the bootstrap's re-estimates are on a bound.",
     "Over a tenth of the bootstrap draws put {names} on a bound, so the bounds and not only the data limit those "
     "errors.",
-    "Say so when you report them, or widen the bounds.",
-)
-ERRORS_DISAGREE = Caution(
-    "errors_disagree",
-    "The bootstrap and the sandwich differ by over a factor of two.",
-    "For {names}, the bootstrap's error is nil or differs from the sandwich's by over a factor of two, so one of them "
-    "is wrong.",
-    "Check that the bounds are of a sensible width, and report the profile's sets.",
+    "Widen the bounds, or report the profile's sets and say where they reach a bound.",
+    _SETS + "the bounds limit some intervals.",
 )
 DRAWS_OFF_CENTRE = Caution(
     "draws_off_centre",
     "The given draws are not centred on the targets.",
     "The draws of {names} are not centred on the targets, so the intervals describe another estimate.",
     "Check that draws and targets come from the same data, in the same units.",
+    "The estimates can be reported but not their intervals, because the draws do not match the targets.",
+)
+ERRORS_DISAGREE = Caution(
+    "errors_disagree",
+    "The bootstrap and the sandwich differ by over a factor of two.",
+    "For {names}, the bootstrap's error is nil or differs from the sandwich's by over a factor of two, so one of them "
+    "is wrong.",
+    "Check that any draws match the targets' errors, and report the profile's sets.",
+    _SETS + "the methods disagree on the errors.",
+)
+SINGULAR_COVARIANCE = Caution(
+    "singular_covariance",
+    "The covariance gives no error to combinations of moments that the model can move.",
+    "The covariance gives {count} combinations of the moments almost no error, though the model can move them. That "
+    "happens when there are more moments than clusters or draws. The estimates and their errors stand, but the "
+    "profile's sets and the quasi-posterior are far too narrow.",
+    "Use fewer moments if you need those.",
+    "The estimates and their standard errors can be reported, but no profile set or quasi-posterior.",
+)
+MISFIT_IF_UNCORRELATED = Caution(
+    "correlations_unknown",
+    "The fit would be rejected if the moments were uncorrelated.",
+    "The fit would be rejected if the moments were uncorrelated, but not under every correlation. So either the model "
+    "is wrong, or the moments are correlated and the headline errors, which assume not, are off.",
+    "Give the targets' covariance or their draws, or report the worst-case errors.",
+    "Report the worst-case errors, because the moments appear to be correlated and no covariance is given.",
+)
+_PARTLY = ("not_converged", "Some draws or points of a profile did not converge.")
+DRAWS_UNFINISHED = Caution(
+    *_PARTLY,
+    "Of {count} bootstrap draws, {failed} failed and are left out, and {unfinished} stopped short of convergence and "
+    "are kept. The intervals may be too narrow.",
+    "Compare them with the profile's sets.",
+    "The estimates can be reported, but check their intervals, because some bootstrap draws did not converge.",
+)
+PROFILE_UNFINISHED = Caution(
+    *_PARTLY,
+    "Some points on the profiles of {names} did not converge, so those sets may be too narrow.",
+    "Compare them with the other methods' intervals.",
 )
 FEW_DRAWS = Caution(
     "few_draws",
     "There are fewer than 50 bootstrap draws.",
-    "{count} bootstrap draws give rough errors and intervals that are too narrow.",
-    "Use 100 or more.",
+    "{count} bootstrap draws give only rough errors and intervals.",
+    "Use several hundred.",
+    "The estimates can be reported, but their errors need more bootstrap draws.",
 )
 SHORT_CHAIN = Caution(
     "short_chain",
     "The quasi-posterior's chain is under 50 autocorrelation times long.",
-    "The chain is too short to trust: {kept} steps are kept, and the autocorrelation time is {time:.0f} or more.",
-    "Run at least {needed} steps; those already made are reused.",
+    "The chain is too short for its intervals to be trusted: {kept} steps are kept, and the autocorrelation time is "
+    "{time:.0f} or more.",
+    "Run at least {needed} steps; in a run's folder, those already made are reused.",
+)
+NO_STANDARD_ERRORS = Caution(
+    "no_standard_errors",
+    "The targets have no standard errors.",
+    "The targets have no standard errors, so the estimates have none, and the fit cannot be judged.",
+    "Give an se column or a covariance.",
+    "Only the estimates can be reported, because the targets have no standard errors.",
 )
 _FAILED = ("failed_evaluations", "The model failed at some points.")
 _STEPPED_AROUND = "The model failed at {count} of {total} points, which were stepped around.{start}"
@@ -151,12 +223,6 @@ MODEL_RAISED = Caution(
 )
 MODEL_INFEASIBLE = Caution(
     *_FAILED, _STEPPED_AROUND + " The first: {cause}", "Narrow the bounds if this happens often."
-)
-NO_STANDARD_ERRORS = Caution(
-    "no_standard_errors",
-    "The targets have no standard errors.",
-    "The targets have no standard errors, so the estimates have none.",
-    "Give an se column or a covariance.",
 )
 SE_OVERRIDDEN = Caution(
     "se_overridden",

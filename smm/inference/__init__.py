@@ -4,16 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from smm.fit import Result
-from smm.inference._bootstrap import Bootstrap, bootstrap, checked_draws
+from smm.inference._bootstrap import Bootstrap, bootstrap, checked_draws, disagreeing_errors
 from smm.inference._elasticities import Elasticities, elasticities
-from smm.inference._estimate import DEFAULT_CHAINS, DEFAULT_STEPS, PERCENTILES, Estimate, Request, SimulationNoise
+from smm.inference._estimate import DEFAULT_CHAINS, DEFAULT_STEPS, Estimate, Request, SimulationNoise
+from smm.inference._fit_test import FitTest, fit_test, is_rejected
+from smm.inference._formulas import percentile_interval
 from smm.inference._j_test import JTest, j_test
 from smm.inference._mcmc import MAX_CHAINS, MAX_STEPS, QuasiPosterior, quasi_posterior
-from smm.inference._profile import Part, Profile, profile
+from smm.inference._profile import Part, Profile, is_wanted, profile, sets_are_needed
+from smm.inference._rivals import Rivals, has_rivals, rivals
 from smm.inference._robust import Robust, is_affordable, robust
 from smm.inference._sandwich import Sandwich, flat_parameters, sandwich, unidentified_parameters
 from smm.inference._sensitivity import Sensitivity, measure_sensitivity
 from smm.inference._simulation_noise import is_simulated, simulation_noise
+from smm.inference._weights_bias import WeightsBias, can_measure_bias, weights_bias
 from smm.inference._worst_case import WorstCase, correlations_unknown, worst_case
 
 
@@ -22,6 +26,7 @@ class Method:
     result: type[Result]
     run: Callable[[Estimate, Request], Result]
     unasked: Callable[[Estimate, Request], bool] = lambda *_: False  # whether every estimation runs it
+    is_check: bool = False  # a check only ever runs unasked
 
 
 def _has_errors(estimate: Estimate, _: Request) -> bool:
@@ -34,11 +39,14 @@ NOISE = Method(SimulationNoise, simulation_noise, is_simulated)
 METHODS = {
     "elasticities": Method(Elasticities, elasticities, lambda *_: True),
     "sandwich": Method(Sandwich, sandwich, _has_errors),
-    "robust": Method(Robust, robust, is_affordable),
     "worst-case": Method(WorstCase, worst_case, correlations_unknown),
     "j-test": Method(JTest, j_test, _has_errors),
+    "fit": Method(FitTest, fit_test, _has_errors, is_check=True),
+    "rivals": Method(Rivals, rivals, has_rivals, is_check=True),
+    "weights-bias": Method(WeightsBias, weights_bias, can_measure_bias, is_check=True),
+    "robust": Method(Robust, robust, is_affordable),
     "sensitivity": Method(Sensitivity, measure_sensitivity, _has_errors),
     "bootstrap": Method(Bootstrap, bootstrap, lambda _, request: request.bootstrap > 0),
     "mcmc": Method(QuasiPosterior, quasi_posterior),
-    "profile": Method(Profile, profile),
+    "profile": Method(Profile, profile, is_wanted),
 }

@@ -11,7 +11,7 @@ import numpy as np
 
 from smm.running import Ledger
 
-_WIDEST, _NARROWEST, _SMOOTH = 0.05, 1e-13, 0.01
+_WIDEST, _NARROWEST, _SMOOTH, _JUMPY = 0.05, 1e-13, 0.01, 0.03
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,10 @@ def _differences(ledger: Ledger, point: np.ndarray, centre: np.ndarray, moves: n
     return changes
 
 
+def _differ(wide: np.ndarray, narrow: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    return np.abs((narrow - wide) / scale).max(axis=1) / np.maximum(np.abs(wide / scale).max(axis=1), 1e-300)
+
+
 def differentiate(ledger: Ledger, point: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> Derivatives | None:
     """None if the model fails on both sides of the point."""
     axes, wide = np.eye(len(point)), np.full((len(point), len(centre)), np.nan)
@@ -59,7 +63,13 @@ def differentiate(ledger: Ledger, point: np.ndarray, centre: np.ndarray, scale: 
     narrow = _differences(ledger, point, centre, np.diag(steps / 2)) / (steps[:, None] / 2)
     if np.isnan(narrow).any():
         return None
-    smooth = np.abs((narrow - wide) / scale).max(axis=1) <= _SMOOTH * np.abs(wide / scale).max(axis=1)
+    smooth = _differ(wide, narrow, scale) <= _SMOOTH
+    # Where the moments jump, a step twice as wide averages over more jumps. Where they only curve, it agrees less.
+    k = np.flatnonzero(_differ(wide, narrow, scale) > _JUMPY)
+    wider = _differences(ledger, point, centre, axes[k] * 2 * steps[k, None]) / (2 * steps[k, None])
+    better = _differ(wider, wide[k], scale) < 2 * _differ(wide[k], narrow[k], scale)
+    k = k[better]
+    steps[k], narrow[k], wide[k] = 2 * steps[k], wide[k], wider[better]
     # Richardson's extrapolation where the moments are smooth; where they jump, the wider step averages more.
     return Derivatives(steps, wide.T, narrow.T, np.where(smooth[:, None], (4 * narrow - wide) / 3, wide).T)
 

@@ -10,13 +10,12 @@ from smm._errors import InputError
 from smm._json import Array, plain
 from smm.fit import Inference, Interval, Result
 from smm.inference._derivatives import Derivatives, differentiate
-from smm.inference._formulas import sensitivity
+from smm.inference._formulas import Z, percentile_interval, sandwich_errors, sensitivity
 from smm.inference._identification import Doubt, find_doubt
-from smm.problem import Distance, inverse_root
+from smm.problem import Distance, inverse_root, is_diagonal, spectrum
 from smm.running import Ledger
-from smm.search import SearchResult
+from smm.search import OtherOptimum, SearchResult
 
-LEVEL, Z, PERCENTILES = 0.95, 1.959963984540054, (2.5, 97.5)
 DEFAULT_STEPS, DEFAULT_CHAINS = 1500, 2
 
 
@@ -26,7 +25,8 @@ class Request:
 
     seed: int
     bootstrap: int = 0
-    draws: np.ndarray | None = None
+    draws: np.ndarray | None = None  # those to re-estimate
+    all_draws: np.ndarray | None = None
     simulation_ratio: float | None = None
     steps: int = DEFAULT_STEPS
     chains: int = DEFAULT_CHAINS
@@ -75,8 +75,46 @@ class Estimate:
     @cached_property
     def optimal_distance(self) -> Distance:
         """g'S^-1 g, whatever the weights of the estimate."""
-        root = inverse_root(self.problem.on_fitted(self.covariance))
-        return Distance(root, self.problem.targets, self.problem.fitted)
+        problem, noise = self.problem, self.inference.of(SimulationNoise)
+        if noise is None and problem.optimal_distance:
+            return problem.optimal_distance
+        root = inverse_root(problem.on_fitted(self.covariance), problem.redundant)
+        if noise and noise.seeds:
+            # The inverse of an estimated covariance is too large on average, to second order by this share.
+            share = root @ problem.on_fitted(noise.covariance) @ root.T
+            root = root / np.sqrt(1 + (np.vdot(share, share) + np.trace(share) ** 2) / (len(root) * noise.seeds))
+        return Distance(root, problem.targets, problem.fitted)
+
+    def optima_within(self, excess: float) -> list[OtherOptimum]:
+        """The search's other optima whose g'S^-1 g is at most this much above the estimate's."""
+        others, distance = self.search.other_optima, self.optimal_distance if self.has_errors else None
+        return [each for each in others if distance and distance(each.moments) <= distance(self.moments) + excess]
+
+    @cached_property
+    def full_rank(self) -> Derivatives | None:
+        """The derivatives, if G has full rank and no wall is in the way, even where they are otherwise in doubt."""
+        usable = not (isinstance(self.linear, Doubt) and self.linear.kind in ("rank", "wall"))
+        return self.derivatives if self.has_errors and usable else None
+
+    @cached_property
+    def overprecise(self) -> int:
+        """How many combinations of the moments have next to no error although the model can move them.
+
+        Those of an identity, such as shares that sum to one, do not count, since the model obeys it too.
+        """
+        problem = self.problem
+        if (sampling := problem.targets.covariance) is None or is_diagonal(sampling) or not self.full_rank:
+            return 0
+        values, vectors = spectrum(sampling := problem.on_fitted(sampling))
+        jacobian, se = self.full_rank.best[problem.fitted], np.sqrt(np.diag(sampling))
+        directions = np.linalg.qr(jacobian / se[:, None])[0]
+        if np.linalg.norm(vectors[:, values == 0].T @ directions) > 0.02:
+            return int(np.sum(values == 0))
+        # Moments that are not means leave such combinations a little error. They show as a precision that is too good.
+        roots = (inverse_root(sampling, problem.redundant), np.diag(1 / se))
+        best, plain_errors = (sandwich_errors(sensitivity(jacobian, root), sampling) for root in roots)
+        small = int(np.sum((values > 0) & (values < 0.02)))
+        return small if small >= 3 and values[-1] < len(values) / 2 and (plain_errors > 3 * best).any() else 0
 
     @cached_property
     def derivatives(self) -> Derivatives | None:
@@ -89,7 +127,7 @@ class Estimate:
         if not self.has_errors:
             return Doubt("the targets have no standard errors", ~everything)
         if self.derivatives is None:
-            return Doubt("the model fails on both sides of the estimate", everything)
+            return Doubt("the model fails on both sides of the estimate", everything, "wall")
         return find_doubt(self, self.derivatives) or self.derivatives
 
     def influence(self, derivatives: Derivatives, loadings: np.ndarray | None = None) -> np.ndarray:
@@ -106,11 +144,12 @@ class Estimate:
         se = np.where(self.at_bound, np.nan, se)
         return _intervals(self.names, se, *np.clip(self.values + np.outer((-Z, Z), se), self.lower, self.upper))
 
+    def sample_intervals(self, sample: np.ndarray) -> dict[str, Interval]:
+        """Standard deviations and percentile intervals of draws in rows, for as many parameters as they have."""
+        count = sample.shape[1]
+        ends = np.clip(percentile_interval(sample), self.lower[:count], self.upper[:count])
+        return _intervals(self.names[:count], sample.std(axis=0, ddof=1), *ends)
+
 
 def _intervals(names: Sequence[str], *columns: np.ndarray) -> dict[str, Interval]:
     return {name: Interval(*row) for name, row in zip(names, plain(np.column_stack(columns)), strict=True)}
-
-
-def sample_intervals(names: Sequence[str], sample: np.ndarray) -> dict[str, Interval]:
-    """Standard deviations and percentile intervals of draws in rows."""
-    return _intervals(names, sample.std(axis=0, ddof=1), *np.percentile(sample, PERCENTILES, axis=0))

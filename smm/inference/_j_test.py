@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from smm.fit import Result, Withheld, cautions
+from smm.fit import Result, Withheld
 from smm.inference._estimate import Estimate, Request
-from smm.inference._formulas import sensitivity
+from smm.inference._formulas import LEVEL, Z, sensitivity, worst_case_trace
 from smm.inference._identification import Doubt
 
 
@@ -19,10 +19,12 @@ class JTest(Result, key="j_test", title="J test"):
     df: int
     weights: list[float]  # all one under optimal weighting
     p_value: float
+    rejected_in_worst_case: bool | None = None  # if p is below 5% but assumes that the moments are uncorrelated
 
 
 def j_test(estimate: Estimate, _: Request) -> JTest | Withheld:
-    problem, moments, size = estimate.problem, len(estimate.gap), len(estimate.point)
+    problem, size = estimate.problem, len(estimate.point)
+    moments = len(estimate.gap) - problem.redundant
     if moments <= size:
         return Withheld(withheld=f"it needs more moments than free parameters, and there are {moments} and {size}")
     if estimate.at_bound[:size].any():
@@ -30,12 +32,17 @@ def j_test(estimate: Estimate, _: Request) -> JTest | Withheld:
     if isinstance(linear := estimate.linear, Doubt):
         return Withheld(withheld=linear.reason)
     jacobian, covariance = linear.best[problem.fitted], problem.on_fitted(estimate.covariance)
-    leftover = problem.root @ (np.eye(moments) + jacobian @ sensitivity(jacobian, problem.root))
-    weights = np.linalg.svd(leftover @ np.linalg.cholesky(covariance), compute_uv=False)[: moments - size] ** 2
-    statistic = float(problem.distance(estimate.moments))
+    leftover = problem.root @ (np.eye(len(jacobian)) + jacobian @ sensitivity(jacobian, problem.root))
+    weights = np.linalg.eigvalsh(leftover @ covariance @ leftover.T)[::-1][: moments - size].clip(0)
+    statistic, worst = float(problem.distance(estimate.moments)), None
     p = chi2_mixture_tail(statistic, weights)
-    warnings = [cautions.MISFIT(p=p)] if p < 0.05 else []
-    return JTest(statistic=statistic, df=moments - size, weights=weights.tolist(), p_value=p, warnings=warnings)
+    if p < 1 - LEVEL and not problem.targets.correlations_known:
+        # Cocci and Plagborg-Møller's test: the statistic's largest mean, times the square of the normal quantile.
+        scaled = leftover * estimate.scale[problem.fitted]
+        worst = statistic > Z**2 * worst_case_trace(scaled.T @ scaled)
+    return JTest(
+        statistic=statistic, df=moments - size, weights=weights.tolist(), p_value=p, rejected_in_worst_case=worst
+    )
 
 
 def chi2_mixture_tail(value: float, weights: np.ndarray) -> float:

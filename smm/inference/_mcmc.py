@@ -8,7 +8,8 @@ import numpy as np
 
 from smm._errors import ComputationError
 from smm.fit import Intervals, by_name, cautions
-from smm.inference._estimate import Estimate, Request, sample_intervals
+from smm.inference._bootstrap import WITHIN_REACH
+from smm.inference._estimate import Estimate, Request
 
 MAX_STEPS, MAX_CHAINS = 200_000, 256
 _THIN, _BURN_IN, _ENOUGH_TIMES = 5, 1 / 3, 50
@@ -43,11 +44,13 @@ def _spread(estimate: Estimate) -> np.ndarray:
 
 
 def _scatter(estimate: Estimate, log_density: LogDensity, count: int, seed: int) -> np.ndarray:
-    """Walkers around the estimate, mirrored into the box so that they differ even if it is on a bound."""
+    """Walkers around the estimate and its rivals, mirrored into the box so that they differ even on a bound."""
     random, spread = np.random.default_rng([seed, 2]), _spread(estimate)
     walkers = np.empty((0, len(spread)))
+    centres = np.array([estimate.point, *(other.point for other in estimate.optima_within(WITHIN_REACH))])
     for _ in range(100):
-        tried = estimate.point + random.standard_normal((count - len(walkers), len(spread))) @ spread
+        tried = centres[np.arange(len(walkers), count) % len(centres)]
+        tried = tried + random.standard_normal(tried.shape) @ spread
         tried = np.abs((tried + 1) % 2 - 1)
         if len(walkers := np.vstack([walkers, tried[np.isfinite(log_density(tried))]])) == count:
             return walkers
@@ -69,6 +72,9 @@ def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
     # Differential evolution suits long valleys; its short version suits curved ones.
     short = emcee.moves.DEMove(gamma0=0.6 / math.sqrt(2 * size))
     moves = [(emcee.moves.DEMove(), 0.5), (short, 0.3), (emcee.moves.StretchMove(), 0.2)]
+    if estimate.optima_within(WITHIN_REACH):
+        # The whole difference between walkers at two optima carries a third from one to the other.
+        moves.append((emcee.moves.DEMove(gamma0=1.0), 0.6))
     sampler = emcee.EnsembleSampler(len(start), size, log_density, moves=moves, vectorize=True)
     # emcee silently ignores a generator, and needs the state tuple.
     state = emcee.State(start, random_state=np.random.RandomState([request.seed, 3]).get_state())
@@ -91,7 +97,7 @@ def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
         walkers=walkers,
         burn_in=burned * _THIN,
         acceptance=float(sampler.acceptance_fraction.mean()),
-        intervals=sample_intervals(names, sample),
+        intervals=estimate.sample_intervals(sample),
         median=by_name(names, np.median(sample, axis=0)),
         autocorrelation_time=by_name(names, times),
         effective_size=by_name(names, len(sample) * _THIN / times),

@@ -20,6 +20,8 @@ class Node:
     point: np.ndarray
     objective: float  # infinite where the model fails
     converged: bool
+    slopes: np.ndarray  # of the residuals, with a column of zeros for a parameter that is held
+    residuals: np.ndarray
 
 
 Curve = list[Node]
@@ -33,8 +35,8 @@ def minimise(estimate: Estimate, starts: Sequence[np.ndarray], held: Sequence[in
     if not len(starts):
         return []
     found = Objectives(estimate.ledger, estimate.optimal_distance, np.array(starts), held=np.array(held))
-    converged = Descent(found, tolerance, estimate.search.step).run().converged
-    return list(map(Node, found.points, found.values.tolist(), converged.tolist()))
+    descent = Descent(found, tolerance, estimate.search.step).run()
+    return list(map(Node, found.points, found.values.tolist(), descent.converged, descent.jacobians, found.residuals))
 
 
 def _walk(optimum: Node, k: int, sign: int, ceiling: float, nodes: Curve) -> Generator[np.ndarray, Node, None]:
@@ -86,16 +88,17 @@ def _curves_through(estimate: Estimate, optimum: Node, ceiling: float) -> list[C
     return [[*sides[k, -1][::-1], optimum, *sides[k, 1]] for k in range(len(optimum.point))]
 
 
-def _other_wells(estimate: Estimate, curves: list[Curve]) -> Curve:
+def _other_wells(estimate: Estimate, optimum: Node, curves: list[Curve]) -> Curve:
     """Local optima that a long stride may have crossed, sought from the curves' dips and the search's other ends."""
-    known = [estimate.point, min(curves[0], key=height).point]
-    candidates = [estimate.problem.space.to_box(each.parameters) for each in estimate.search.local_searches]
+    ends = [estimate.problem.space.to_box(each.parameters) for each in estimate.search.local_searches]
+    candidates = [other.point for other in estimate.search.other_optima] + ends * (estimate.search.optima is None)
     for curve in curves:
         levels = [math.inf, *map(height, curve), math.inf]
         candidates += [node.point for k, node in enumerate(curve) if levels[k + 1] < min(levels[k], levels[k + 2])]
     starts: list[np.ndarray] = []
     for point in candidates:
-        if min(np.abs(point - other).max() for other in known + starts) > 0.03:
+        # Two standard errors apart, whatever the width of the bounds.
+        if min(np.linalg.norm(optimum.slopes @ (point - other)) for other in [optimum.point, *starts]) > 2:
             starts.append(point)
     return sorted(minimise(estimate, starts, -1, 1e-4), key=height)
 
@@ -120,7 +123,7 @@ def _lower_of(first: Curve, second: Curve, k: int, ceiling: float) -> Curve:
 def trace_curves(estimate: Estimate, optimum: Node, ceiling: float) -> list[Curve]:
     """The profiles through the optimum, and through any other well below the `ceiling` that they pass above."""
     curves = _curves_through(estimate, optimum, ceiling)
-    for well in _other_wells(estimate, curves):
+    for well in _other_wells(estimate, optimum, curves):
         missed = any(_between(curve, k, well.point[k]) > well.objective + 2 for k, curve in enumerate(curves))
         if well.objective <= ceiling and missed:
             others = _curves_through(estimate, well, ceiling)

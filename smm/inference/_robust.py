@@ -7,16 +7,19 @@ import numpy as np
 from smm.fit import Intervals, Withheld
 from smm.inference._derivatives import curvature
 from smm.inference._estimate import Estimate, Request
-from smm.inference._formulas import misfit_sensitivity, sandwich_errors
+from smm.inference._fit_test import is_rejected
+from smm.inference._formulas import inverse_hessian, sandwich_errors
 from smm.inference._identification import Doubt, disagree
+from smm.problem import takes_seed
 
 # They need about twice the square of this many evaluations; beyond it, they are computed only on request.
 _MOST_PARAMETERS = 12
+_WIDENINGS, _SEEDS = (1, 2, 4, 8, 16), 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class Robust(Intervals, key="robust", title="Misfit-robust"):
-    pass
+    settled: bool = True  # if not, the errors changed with the step size, and these are the largest
 
 
 def is_affordable(estimate: Estimate, _: Request) -> bool:
@@ -24,19 +27,40 @@ def is_affordable(estimate: Estimate, _: Request) -> bool:
 
 
 def robust(estimate: Estimate, _: Request) -> Robust | Withheld:
-    if isinstance(linear := estimate.linear, Doubt):
-        return Withheld(withheld=linear.reason)
-    problem, errors = estimate.problem, []
-    weighted_gap = np.zeros(len(estimate.moments))
+    # A large misfit itself upsets the checks on the sandwich, and these errors have checks of their own.
+    rejected, derivatives = is_rejected(estimate.inference), estimate.full_rank
+    if isinstance(doubt := estimate.linear, Doubt) and not (rejected and derivatives):
+        return Withheld(withheld=doubt.reason)
+    assert derivatives
+    problem, weighted_gap = estimate.problem, np.zeros(len(estimate.moments))
     weighted_gap[problem.fitted] = problem.root.T @ (problem.root @ estimate.gap)
-    for steps in (linear.steps, 2 * linear.steps):
-        if (bend := curvature(estimate.ledger, estimate.point, steps, weighted_gap)) is None:
-            return Withheld(withheld="the model fails close to the estimate")
-        if (loadings := misfit_sensitivity(linear.best[problem.fitted], problem.root, bend)) is None:
-            return Withheld(withheld="the objective's Hessian is not positive definite")
-        errors.append(sandwich_errors(estimate.influence(linear, loadings), estimate.covariance))
-    if disagree(*errors).any():
+    weighted, tried = problem.root @ derivatives.best[problem.fitted], list[tuple[np.ndarray, ...]]()
+    # The misfit multiplies any jumps in the moments, so steps widen until two in a row agree.
+    for widening in _WIDENINGS if rejected else _WIDENINGS[:2]:
+        steps = np.minimum(widening * derivatives.steps, 0.25)
+        bend = curvature(estimate.ledger, estimate.point, steps, weighted_gap)
+        if bend is not None and (inverse := inverse_hessian(weighted, bend)) is not None:
+            influence = estimate.influence(derivatives, -inverse @ weighted.T @ problem.root)
+            tried.append((sandwich_errors(influence, estimate.covariance), steps, inverse))
+        if settled := len(tried) > 1 and not disagree(tried[-2][0], tried[-1][0]).any():
+            break
+    if not tried:
+        return Withheld(withheld="the objective's Hessian is not positive definite, or the model fails nearby")
+    if not (settled or rejected):
         return Withheld(withheld="the standard errors change by over a quarter with the step size")
-    if (errors[0] > estimate.upper - estimate.lower).any():
+    errors, steps, inverse = tried[-2] if settled else (np.max([each[0] for each in tried], axis=0), *tried[-1][1:])
+    if rejected and takes_seed(problem.model):
+        extra = _noise_in_slopes(estimate, steps, weighted_gap) @ inverse * problem.space.width
+        errors[: len(inverse)] = np.hypot(errors[: len(inverse)], np.nanstd(extra, axis=0, ddof=1))
+    if not (errors <= estimate.upper - estimate.lower).all():
         return Withheld(withheld="a standard error would exceed the width of its bounds")
-    return Robust(intervals=estimate.normal_intervals(errors[0]))
+    return Robust(intervals=estimate.normal_intervals(errors), settled=settled)
+
+
+def _noise_in_slopes(estimate: Estimate, steps: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    """G'Wg under other seeds, [seed, parameter]. With a misfit, a simulator's noise in G moves the estimate too."""
+    centre = np.clip(estimate.point, steps, 1 - steps)
+    points = np.tile(centre + np.vstack([np.diag(steps), -np.diag(steps)]), (_SEEDS, 1))
+    seeds = estimate.ledger.seed + 1 + np.arange(_SEEDS).repeat(2 * len(steps))
+    up, down = np.moveaxis((estimate.ledger.moments(points, seeds) @ gap).reshape(_SEEDS, 2, -1), 1, 0)
+    return (up - down) / (2 * steps)

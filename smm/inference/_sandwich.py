@@ -22,8 +22,11 @@ def sandwich(estimate: Estimate, _: Request) -> Sandwich | Withheld:
         return Sandwich(intervals=estimate.normal_intervals(errors))
     free = np.array(estimate.problem.space.free)
     flat, hopeless = free[linear.parameters].tolist(), free[never_identified(estimate, linear)].tolist()
-    caution = cautions.NOT_IDENTIFIED if hopeless else cautions.WEAKLY_IDENTIFIED
+    caution = cautions.ROUGH_DERIVATIVES if linear.kind == "rough" else cautions.WEAKLY_IDENTIFIED
+    caution = cautions.NOT_IDENTIFIED if hopeless else caution
     warnings = [caution(reason=linear.reason, names=listed(hopeless or flat))] if flat else []
+    if linear.kind == "wall":
+        flat, warnings = [], [cautions.AT_WALL(what="The estimate lies")]
     return Withheld(withheld=linear.reason, flat=flat, unidentified=hopeless, warnings=warnings)
 
 

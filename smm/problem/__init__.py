@@ -26,5 +26,6 @@ from smm.problem._parameters import (
     whole_number,
 )
 from smm.problem._problem import Problem, Statement
+from smm.problem._rank import correlation, inverse_root, is_diagonal, spectrum
 from smm.problem._targets import Targets, aligned_matrix, labelled_values, make_targets
-from smm.problem._weighting import WEIGHTINGS, Distance, inverse_root, sum_of_squares
+from smm.problem._weighting import WEIGHTINGS, Distance, sum_of_squares

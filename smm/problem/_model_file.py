@@ -7,6 +7,7 @@ import inspect
 import sys
 import tempfile
 import types
+import uuid
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from smm._errors import InputError, suggestion, users_traceback
 from smm._json import Json
 from smm.problem._description import Description, Model, Values
 
-# By digest of the sources, so that a worker runs a file once however many tasks it gets.
+# By ModelFile, so that a worker runs a file once for each command, and reads afresh any data that it loads.
 _LOADED: dict[str, types.ModuleType] = {}
 _SCRATCH: list[tempfile.TemporaryDirectory[str]] = []
 
@@ -31,14 +32,15 @@ class ModelFile:
         if not self.path.is_file():
             raise InputError(f"The model file {path} does not exist. Paths are relative to the configuration file.")
         module, self._sources = _run_file(self.path)
-        _LOADED[self.digest] = module
+        self._token = uuid.uuid4().hex
+        _LOADED[self._token] = module
         self._settings: Values = {}
         if not (callable(found := getattr(module, name, None)) or isinstance(found, Description)):
             functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
             raise InputError(f"{path} has no function {name!r}. {suggestion(name, functions)}")
 
     def description(self) -> Description:
-        found = getattr(_LOADED[self.digest], self.name)
+        found = getattr(_LOADED[self._token], self.name)
         if not isinstance(found, Description):
             return Description(self.path.stem, lambda _: self)
         return replace(found, make=self._with_settings)
@@ -60,9 +62,9 @@ class ModelFile:
     @property
     def _function(self) -> Model:
         if "_cached" not in vars(self):
-            if self.digest not in _LOADED:
-                _LOADED[self.digest] = _run_file(self._local_copy())[0]
-            found = getattr(_LOADED[self.digest], self.name)
+            if self._token not in _LOADED:
+                _LOADED[self._token] = _run_file(self._local_copy())[0]
+            found = getattr(_LOADED[self._token], self.name)
             self._cached: Model = found.make(self._settings) if isinstance(found, Description) else found
         return self._cached
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from smm._errors import InputError
 from smm._json import Array, Json
-from smm.problem._description import Model
+from smm.problem._description import Model, takes_seed
 from smm.problem._parameters import Bounds, ParameterSpace
+from smm.problem._rank import inverse_root, redundant_moments
 from smm.problem._targets import Targets
 from smm.problem._weighting import Distance, weighting_root
 
@@ -54,8 +57,27 @@ class Problem:
             raise InputError("Every target is met by measurement error, so none is left to fit.")
         self.weights = weights if isinstance(weights, str) else "matrix"
         covariance = None if targets.covariance is None else self.on_fitted(targets.covariance)
-        self.root = weighting_root(weights, self.fitted_names, covariance)
+        self.redundant = 0 if covariance is None else redundant_moments(covariance)
+        self.root = weighting_root(weights, self.fitted_names, covariance, self.redundant)
         self.distance = Distance(self.root, targets, self.fitted)
+
+    @cached_property
+    def optimal_distance(self) -> Distance | None:
+        """Q = g'S^-1 g for the data's covariance S, if there is one."""
+        if self.targets.covariance is None:
+            return None
+        return Distance(
+            inverse_root(self.on_fitted(self.targets.covariance), self.redundant), self.targets, self.fitted
+        )
+
+    def is_implausible(self, objective: float) -> bool:
+        """Whether the true parameters give so high an objective in under 5% of samples, by Satterthwaite's rule."""
+        if self.targets.covariance is None:
+            return False
+        spread = self.root @ self.on_fitted(self.targets.covariance) @ self.root.T
+        # A simulator's noise is not yet measured. It is taken to be as large as the data's.
+        mean, square = np.trace(spread), np.vdot(spread, spread)
+        return objective > square / mean * chdtri(mean**2 / square, 0.05) * (1 + takes_seed(self.model))
 
     def on_fitted(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(self.fitted, self.fitted)]

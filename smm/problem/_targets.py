@@ -9,8 +9,11 @@ import pandas as pd
 
 from smm._errors import InputError, listed
 from smm.problem._parameters import finite_number
+from smm.problem._rank import correlation, spectrum
 
 MAX_MOMENTS = 2000
+# With fewer draws for each moment, noise in their correlations would inflate every test.
+_DRAWS_A_MOMENT = 5
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Targets:
     values: np.ndarray
     covariance: np.ndarray | None
     correlations_known: bool
+    from_draws: bool = False  # the correlations are those of the bootstrap draws
 
     @property
     def se(self) -> np.ndarray | None:
@@ -27,13 +31,20 @@ class Targets:
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The targets and their covariance, in the form that `make_targets` takes."""
         table = pd.DataFrame({"value": self.values, "se": np.nan if self.se is None else self.se}, self.names)
-        return table, pd.DataFrame(self.covariance, self.names, self.names) if self.correlations_known else None
+        given = self.correlations_known and not self.from_draws
+        return table, pd.DataFrame(self.covariance, self.names, self.names) if given else None
+
+    def differing(self, first: np.ndarray, second: np.ndarray) -> list[str]:
+        """The moments on which two evaluations disagree by more than a solver's error."""
+        scale = np.abs(first) if self.se is None else self.se
+        apart = (np.abs(first - second) > 1e-3 * scale + 1e-6 * np.abs(first)) | (np.isnan(first) != np.isnan(second))
+        return [self.names[k] for k in np.flatnonzero(apart)]
 
 
 def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Targets:
     """From a table with the columns value and se, or a mapping from name to value or to (value, se).
 
-    If there are neither errors nor a covariance, the spread of any `draws` gives the errors.
+    Without a covariance, any `draws` give the correlations, and the errors too if the targets have none.
     """
     rows = _rows(targets)
     names = [str(name) for name, _, _ in rows]
@@ -42,7 +53,7 @@ def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Tar
     refuse_duplicates(names, "The targets")
     values = np.array([finite_number(value, f"The target {name!r}") for name, value, _ in rows])
     if covariance is not None:
-        return Targets(names, values, aligned_matrix(covariance, names, "The covariance"), True)
+        return Targets(names, values, aligned_matrix(covariance, names, "The covariance", definite=False), True)
 
     lacking = [str(name) for name, _, se in rows if se is None or pd.isna(se)]
     if len(lacking) == len(names):
@@ -50,14 +61,19 @@ def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Tar
             return Targets(names, values, None, False)
         sample = labelled_values(draws, "The draws", names)
         spread = sample.std(axis=0, ddof=1) if len(sample) > 1 else np.zeros(len(names))
-        return make_targets(dict(zip(names, zip(values, spread, strict=True), strict=True)))
+        return make_targets(dict(zip(names, zip(values, spread, strict=True), strict=True)), None, draws)
     if lacking:
         raise InputError(f"No standard error is given for {listed(lacking)}. Give one for every target, or for none.")
     errors = np.array([finite_number(se, f"The standard error of {name!r}") for name, _, se in rows])
     for name, se in zip(names, errors, strict=True):
         if se <= 0:
             raise InputError(f"The standard error of {name!r} is {se:g}. Give a positive number.")
-    return Targets(names, values, np.diag(errors**2), False)
+    sample = np.empty((0, len(names))) if draws is None else labelled_values(draws, "The draws", names)
+    if len(names) == 1 or len(sample) < _DRAWS_A_MOMENT * len(names):
+        return Targets(names, values, np.diag(errors**2), False)
+    matrix = correlation(np.cov(sample.T)) * np.outer(errors, errors)
+    np.fill_diagonal(matrix, errors**2)
+    return Targets(names, values, matrix, True, from_draws=True)
 
 
 def _rows(targets: Any) -> list[tuple[Any, Any, Any]]:
@@ -111,21 +127,21 @@ def aligned_matrix(matrix: Any, names: Sequence[str], what: str, *, definite: bo
     """A symmetric, positive (semi)definite matrix in the order of `names`. The checks do not depend on units."""
     values = labelled_values(matrix, what, names, names)
     for name, entry in zip(names, np.diag(values), strict=True):
-        if entry < 0 or (definite and entry == 0):
+        if entry <= 0:
             raise InputError(f"{what} is not positive definite: its diagonal is {entry:g} for {name}. Correct that.")
-    size = np.sqrt(np.where(np.diag(values) > 0, np.diag(values), 1.0))
-    scaled = values / np.outer(size, size)
+    scaled = correlation(values)
     row, column = np.unravel_index(np.abs(scaled - scaled.T).argmax(), scaled.shape)
     if abs(scaled[row, column] - scaled[column, row]) > 1e-6:
         raise InputError(
             f"{what} is not symmetric: it has {values[row, column]:g} for ({names[row]}, {names[column]}) "
             f"but {values[column, row]:g} the other way round. Make them equal."
         )
-    eigenvalues, vectors = np.linalg.eigh(scaled)
-    if eigenvalues[0] < (1e-12 if definite else -1e-10):
+    eigenvalues, vectors = np.linalg.eigh(scaled) if definite else spectrum(values)
+    if eigenvalues[0] < (1e-12 if definite else 0):
         involved = [name for name, load in zip(names, vectors[:, 0], strict=True) if abs(load) > 0.1]
+        value = "zero or less" if definite else "less than zero"
         raise InputError(
-            f"{what} is not positive definite: a combination of {listed(involved)} gets a value of zero or less. "
-            "Check those entries, or drop a moment that repeats the others."
+            f"{what} is not positive definite: a combination of {listed(involved)} gets a value of {value}. "
+            "Check those entries, or give them with more digits."
         )
     return (values + values.T) / 2

@@ -5,20 +5,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
 
 from smm._errors import InputError, suggestion
+from smm.problem._rank import inverse_root, is_diagonal
 from smm.problem._targets import Targets, aligned_matrix
 
 WEIGHTINGS = ("identity", "diagonal", "optimal")
 
 
-def inverse_root(covariance: np.ndarray) -> np.ndarray:
-    """A root of the inverse of `covariance`."""
-    return solve_triangular(np.linalg.cholesky(covariance), np.eye(len(covariance)), lower=True)
-
-
-def weighting_root(weights: str | pd.DataFrame, names: Sequence[str], covariance: np.ndarray | None) -> np.ndarray:
+def weighting_root(
+    weights: str | pd.DataFrame, names: Sequence[str], covariance: np.ndarray | None, redundant: int
+) -> np.ndarray:
     if not isinstance(weights, str):
         return np.linalg.cholesky(aligned_matrix(weights, names, "The weighting matrix")).T
     if weights not in WEIGHTINGS:
@@ -27,7 +24,7 @@ def weighting_root(weights: str | pd.DataFrame, names: Sequence[str], covariance
         return np.eye(len(names))
     if covariance is None:
         raise InputError(f"{weights!r} weights need the targets' standard errors. Give them, or use 'identity'.")
-    return inverse_root(covariance if weights == "optimal" else np.diag(np.diag(covariance)))
+    return inverse_root(covariance, redundant) if weights == "optimal" else np.diag(np.diag(covariance) ** -0.5)
 
 
 class Distance:
@@ -50,7 +47,12 @@ class Distance:
     def standardise(self) -> np.ndarray:
         """Turns a change of residuals into one of moments, in standard errors or else in per cent of the data."""
         errors = 0.01 * np.abs(self._targets.values) if self._targets.se is None else self._targets.se
-        return np.linalg.inv(self.root) / np.where(errors > 0, errors, np.inf)[self.fitted, None]
+        errors = np.where(errors > 0, errors, np.inf)[self.fitted]
+        if len(self.root) < len(errors):
+            return np.linalg.pinv(self.root * errors)
+        return (np.diag(1 / np.diag(self.root)) if is_diagonal(self.root) else np.linalg.inv(self.root)) / errors[
+            :, None
+        ]
 
 
 def sum_of_squares(residuals: np.ndarray) -> np.ndarray:

@@ -5,4 +5,5 @@ from smm.running._files import locked, write_atomically
 from smm.running._journal import FORMAT, JOURNAL, Journal, check_format, open_journal
 from smm.running._ledger import Ledger
 from smm.running._progress import announce, progress_bar
+from smm.running._vetting import another_model_error, vet_workers
 from smm.running._workers import Workers

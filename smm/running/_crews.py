@@ -64,6 +64,8 @@ class Processes:
         return list(self._executors)
 
     def call(self, name: str, function: Callable[[], T]) -> T:
+        if name not in self._executors:
+            raise WorkerLost
         try:
             return self._executors[name].submit(function).result()
         except BrokenExecutor:

@@ -29,8 +29,8 @@ def check_format(stored: Json, path: Path) -> None:
 class Journal:
     """Holds results by key, and the evaluations that earlier attempts made. Without a file it only remembers."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self.path = path
+    def __init__(self, path: Path | None = None, begun_in: int = FORMAT) -> None:
+        self.path, self.begun_in = path, begun_in  # the format of its header
         self.entries: dict[str, Json] = {}
         self.evaluations: dict[str, list[Json]] = {}  # by the function that was evaluated
 
@@ -79,7 +79,7 @@ def _read(path: Path, configuration: Json) -> Journal:
         )
     if torn:
         os.truncate(path, len(content) - len(torn))
-    journal = Journal(path)
+    journal = Journal(path, header["format"])
     # Format 1 has only results by key. Those of its searches and draws are never asked for, so they are done again.
     for entry in map(_parsed, lines[1:]):
         if isinstance(entry, dict) and "result" in entry:

@@ -30,7 +30,7 @@ class Ledger:
     def __init__(self, problem: Problem, seed: int, workers: Workers, journal: Journal | None = None) -> None:
         self.problem, self.seed, self.workers, self._journal = problem, seed, workers, journal or Journal()
         space = problem.space
-        self._evaluator = Evaluator(problem.model, space.named(space.start), space.free, problem.targets.names)
+        self.evaluator = Evaluator(problem.model, space.named(space.start), space.free, problem.targets.names)
         self.has_jacobian = callable(getattr(problem.model, "jacobian", None))
         self.evaluations = self.failures = 0
         self.rejection: str | None = None
@@ -59,17 +59,22 @@ class Ledger:
 
     def moments(self, points: ArrayLike, seeds: ArrayLike | None = None, repeat: ArrayLike = MOMENTS) -> np.ndarray:
         """[point, moment], with a row of NaN for a bad draw. Another `repeat` has a known point evaluated again."""
-        return self._answers(points, self.seed if seeds is None else seeds, repeat, len(self.problem.targets.names))
+        return self._answers(self.rows(points, seeds, repeat), len(self.problem.targets.names))
 
     def jacobians(self, points: np.ndarray) -> np.ndarray:
         """The model's own derivatives with respect to the unit box, [point, moment, parameter]."""
         shape = (len(self.problem.targets.names), len(self.problem.space.free))
-        return self._answers(points, 0, JACOBIAN, math.prod(shape)).reshape(-1, *shape) * self.problem.space.width
+        found = self._answers(self.rows(points, 0, JACOBIAN), math.prod(shape))
+        return found.reshape(-1, *shape) * self.problem.space.width
 
-    def _answers(self, points: ArrayLike, seeds: ArrayLike, kinds: ArrayLike, width: int) -> np.ndarray:
+    def rows(self, points: ArrayLike, seeds: ArrayLike | None = None, kinds: ArrayLike = MOMENTS) -> np.ndarray:
+        """In the form that the evaluator takes."""
         values = self.problem.space.from_box(points)
         rows = np.empty((len(values), values.shape[1] + 2))
-        rows[:, :-2], rows[:, -2], rows[:, -1] = values, seeds, kinds
+        rows[:, :-2], rows[:, -2], rows[:, -1] = values, self.seed if seeds is None else seeds, kinds
+        return rows
+
+    def _answers(self, rows: np.ndarray, width: int) -> np.ndarray:
         keys: list[bytes] = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
         new = {key: k for k, key in enumerate(keys) if key not in self._known}
         if new:
@@ -101,7 +106,7 @@ class Ledger:
             seconds = np.clip(self._seconds_each * len(left) / (4 * self.workers.width), *_SECONDS_A_CALL)
             size = chunk * max(1, int(seconds / self._seconds_each / chunk))
             parts = [left[first : first + size] for first in range(0, len(left), size)]
-            for k, answers in self.workers.map(self._evaluator, [(rows[part], chunk) for part in parts]):
+            for k, answers in self.workers.map(self.evaluator, [(rows[part], chunk) for part in parts]):
                 done = parts[k][: len(answers.values)]
                 found[done], waiting[done] = answers.values, False
                 self._seconds_each = max(answers.seconds / len(done), 1e-7)

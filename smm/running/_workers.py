@@ -5,7 +5,8 @@ import queue
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Self, TypeVar, cast
@@ -35,6 +36,11 @@ def _call_held(token: str, pickled: bytes | None, argument: object) -> tuple[obj
         return (function(argument),)
 
 
+def _send(crew: Crew, name: str, token: str, pickled: bytes, argument: object) -> object:
+    reply = crew.call(name, partial(_call_held, token, None, argument))
+    return cast(tuple[object], reply or crew.call(name, partial(_call_held, token, pickled, argument)))[0]
+
+
 @dataclass
 class _Errand:
     position: int
@@ -60,6 +66,8 @@ class Workers:
         self._errands: queue.SimpleQueue[_Errand | None] = queue.SimpleQueue()
         self._served: set[str] = set()
         self._parcels: dict[int, tuple[object, str, bytes]] = {}
+        self.admit: Callable[[str], None] | None = None  # raises if a newcomer may not work
+        self._admitted: set[str] = set()
         self._stack, self._lock = ExitStack(), threading.Lock()
 
     def __enter__(self) -> Self:
@@ -76,6 +84,10 @@ class Workers:
                 self._errands.put(None)
             if crew:
                 crew.close(abruptly=error is not None)
+
+    @property
+    def are_elsewhere(self) -> bool:
+        return self._crew is not None
 
     @property
     def width(self) -> int:
@@ -104,6 +116,24 @@ class Workers:
             left -= 1
             yield position, cast(T, result)
 
+    def call(self, name: str, function: Callable[[A], T], argument: A) -> T | None:
+        """On one worker. None if it dies."""
+        with suppress(WorkerLost):
+            return cast(T, _send(cast(Crew, self._crew), name, *self._parcel(function), argument))
+        return None
+
+    def call_each(self, function: Callable[[A], T], argument: Callable[[int], A]) -> dict[str, T | None]:
+        """On all workers at once, each with the argument for its number. They need no further admission."""
+        names = cast(Crew, self._crew).members()
+        self._admitted.update(names)
+        self._parcel(function)
+        pool = ThreadPoolExecutor(len(names))
+        calls = [pool.submit(self.call, name, function, argument(k)) for k, name in enumerate(names)]
+        pool.shutdown(wait=False)
+        while wait(calls, timeout=0.5).not_done:
+            cast(Crew, self._crew).members()  # notices a worker's death
+        return {name: each.result() for name, each in zip(names, calls, strict=True)}
+
     def _parcel(self, function: object) -> tuple[str, bytes]:
         import cloudpickle
 
@@ -120,9 +150,11 @@ class Workers:
     def _serve(self, crew: Crew, name: str) -> None:
         while (errand := self._errands.get()) and self._crew is crew:
             try:
-                reply = crew.call(name, partial(_call_held, errand.token, None, errand.argument))
-                reply = reply or crew.call(name, partial(_call_held, errand.token, errand.pickled, errand.argument))
-                errand.replies.put((errand.position, reply and reply[0], None))
+                if self.admit and name not in self._admitted:
+                    self.admit(name)
+                    self._admitted.add(name)
+                reply = _send(crew, name, errand.token, errand.pickled, errand.argument)
+                errand.replies.put((errand.position, reply, None))
             except WorkerLost:
                 errand.deaths += 1
                 if errand.deaths < _MOST_DEATHS:

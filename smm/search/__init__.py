@@ -5,10 +5,10 @@ from collections.abc import Callable
 from smm.search import _global, _least_squares, _nelder_mead
 from smm.search._descent import Descent
 from smm.search._objectives import Objectives
-from smm.search._search import LocalSearch, Search, SearchOptions, SearchResult
+from smm.search._search import LocalSearch, OtherOptimum, Search, SearchOptions, SearchResult
 
 METHODS: dict[str, Callable[[Search], None]] = {
-    "global": _global.tiktak,
+    "global": _global.global_search,
     "least-squares": _least_squares.least_squares,
     "nelder-mead": _nelder_mead.nelder_mead,
 }

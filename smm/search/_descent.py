@@ -25,9 +25,11 @@ class Descent:
         count, size = objectives.points.shape
         self.steps, self.converged = np.full(count, step), np.zeros(count, bool)
         self.jacobians = np.zeros((count, objectives.residuals.shape[1], size))
+        self.blocked = np.zeros(count, bool)  # the last steps ran into points at which the model fails
+        self.rough = np.zeros(count, bool)  # the last Jacobian did not hold at a distance
         self._radii = np.full(count, _FIRST_RADIUS)
 
-    def run(self, jacobians: np.ndarray | None = None) -> "Descent":
+    def run(self, jacobians: np.ndarray | None = None, other_steps: bool = True) -> "Descent":
         """Descend until a fresh Jacobian gains less than a share `tolerance`. Given `jacobians` save the first."""
         objectives = self.objectives
         rows = np.flatnonzero(np.isfinite(objectives.values))
@@ -35,8 +37,11 @@ class Descent:
             self.jacobians[:] = jacobians * objectives.moving[:, None]
             self._follow(rows, objectives.points[rows], objectives.residuals[rows], fresh=False)
         self._descend(rows)
-        if not objectives.surface.has_jacobian:
-            self._try_other_steps(rows[~self._holds_at_a_distance(rows)])
+        if other_steps and not objectives.surface.has_jacobian:
+            self.rough[rows] = ~self._holds_at_a_distance(rows)
+            if self.rough.any():
+                self._try_narrower_steps(np.flatnonzero(self.rough))
+                self._try_wider_steps(np.flatnonzero(self.rough))
         objectives.settle_on_bounds()
         return self
 
@@ -80,7 +85,7 @@ class Descent:
         points, residuals, radii, updated = points.copy(), residuals.copy(), self._radii[rows], self.jacobians[rows]
         good_radii = np.zeros(len(rows))  # the last at which a step gained, or 0
         changed, missed = np.zeros((2, len(rows)), bool)
-        going = np.ones(len(rows), bool)
+        going, self.blocked[rows] = np.ones(len(rows), bool), False
 
         def forget_updates(which: np.ndarray) -> None:
             updated[which], changed[which], missed[which] = self.jacobians[rows[which]], False, False
@@ -99,7 +104,7 @@ class Descent:
                 k, moves, expected, lengths = k[hopeful], moves[hopeful], expected[hopeful], lengths[hopeful]
             trials = objectives(rows[k], points[k] + moves)
             if (failed := np.isnan(trials[:, 0])).any():
-                radii[k[failed]] = lengths[failed] / 3
+                radii[k[failed]], self.blocked[rows[k[failed]]] = lengths[failed] / 3, True
                 k, moves, expected, lengths, trials = (each[~failed] for each in (k, moves, expected, lengths, trials))
 
             updated[k] += (trials - expected)[:, :, None] * (moves / lengths[:, None] ** 2)[:, None]
@@ -142,18 +147,22 @@ class Descent:
         rise, run = np.subtract(*np.where(found[..., None], ends, centre)), np.subtract(*(offsets * found))
         self.jacobians[owners, :, k] = rise / np.where(run > 0, run, 1.0)[:, None]
 
+    def _steepness(self, rows: np.ndarray) -> np.ndarray:
+        """The most standard errors that any moment would move as each parameter crossed its bounds."""
+        return np.abs(self.objectives.distance.standardise @ self.jacobians[rows]).max(axis=1, initial=0)
+
     def _all_columns_move(self, rows: np.ndarray) -> np.ndarray:
         return (self.jacobians[rows].any(axis=1) | ~self.objectives.moving[rows]).all(axis=1)
 
     def _holds_at_a_distance(self, rows: np.ndarray) -> np.ndarray:
-        """Whether each Jacobian predicts a move far wider than its step. It does not where moments move in jumps."""
+        """Whether each Jacobian predicts a move of a standard error. It does not where moments move in jumps."""
         objectives, standardise = self.objectives, self.objectives.distance.standardise
         holds = (objectives.values[rows] <= objectives.distance.noise_floor) | ~objectives.moving[rows].any(axis=1)
         rows, size = rows[~holds], objectives.points.shape[1]
         points, residuals, jacobians = objectives.points[rows], objectives.residuals[rows], self.jacobians[rows]
         # Unequal shares, so that two parameters' effects cannot cancel.
-        moves = np.where(points < 0.5, _PROBE, -_PROBE) * np.linspace(1, 0.4, size) / np.sqrt(size)
-        moves *= objectives.moving[rows]
+        moves = np.where(points < 0.5, 1, -1) * np.linspace(1, 0.4, size) / np.sqrt(size)
+        moves *= objectives.moving[rows] / np.maximum(self._steepness(rows), 1 / _PROBE)
         # Moment by moment, so that one that is smooth and steep cannot hide one that jumps.
         errors = np.abs((objectives(rows, points + moves) - residuals - times(jacobians, moves)) @ standardise.T)
         expected = times(np.abs(standardise @ jacobians), np.abs(moves))
@@ -161,16 +170,28 @@ class Descent:
         holds[~holds] = self._all_columns_move(rows) & ~(errors > allowed).any(axis=1)
         return holds
 
-    def _try_other_steps(self, rows: np.ndarray) -> None:
-        for steps in (_WIDER_STEPS, _NARROWER_STEPS) if len(rows) else ():
-            failures = np.zeros(len(self.steps), int)
-            for step in steps:
-                tried = rows[(self.steps[rows] != step) & ~((failures[rows] >= 2) & self._all_columns_move(rows))]
-                before = self.objectives.residuals[tried]
-                kept = [(state, state[tried]) for state in (self.steps, self.converged, self.jacobians)]
-                self.steps[tried], self.jacobians[tried] = step, 0.0
-                self._descend(tried)
-                gained = self.objectives.matters(before, self.objectives.residuals[tried], max(self._tolerance, 1e-3))
-                failures[tried] = np.where(gained, 0, failures[tried] + 1)
-                for state, earlier in kept:
-                    state[tried[~gained]] = earlier[~gained]
+    def _try_narrower_steps(self, rows: np.ndarray) -> None:
+        """Where a step itself moves the moments by a fair part of a standard error, curvature may be at fault."""
+        rows = rows[(self._steepness(rows).max(axis=1) * self.steps[rows] > 0.3) & (self.steps[rows] <= STEP)]
+        for step in _NARROWER_STEPS:
+            self._try_step(rows[self.rough[rows] & (self.steps[rows] > step)], step)
+
+    def _try_wider_steps(self, rows: np.ndarray) -> None:
+        failures = np.zeros(len(self.steps), int)
+        for step in _WIDER_STEPS:
+            tried = rows[(self.steps[rows] != step) & ~((failures[rows] >= 2) & self._all_columns_move(rows))]
+            failures[tried] = np.where(self._try_step(tried, step), 0, failures[tried] + 1)
+
+    def _try_step(self, rows: np.ndarray, step: float) -> np.ndarray:
+        """Descend again with this step, and keep it where it serves better. Returns where it does."""
+        before = self.objectives.residuals[rows]
+        kept = [(state, state[rows]) for state in (self.steps, self.converged, self.blocked, self.jacobians)]
+        self.steps[rows], self.jacobians[rows] = step, 0.0
+        self._descend(rows)
+        better = self.objectives.matters(before, self.objectives.residuals[rows], max(self._tolerance, 1e-3))
+        if step < STEP:
+            self.rough[rows] = ~self._holds_at_a_distance(rows)
+            better |= ~self.rough[rows]
+        for state, earlier in kept:
+            state[rows[~better]] = earlier[~better]
+        return better

@@ -1,7 +1,7 @@
 """A search in progress, the steps that every method shares, and its account when it is done."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from smm._json import ALWAYS, Array, plain
 from smm.running import Ledger
 from smm.search._descent import STEP, Descent
 from smm.search._objectives import Objectives
+from smm.search._optima import CLOSE_IN_FIT, Optima
 
-_FINAL_TOLERANCE, _SAME_OPTIMUM = 1e-5, 0.02
+_FINAL_TOLERANCE, _SAME_OPTIMUM, _MOST_OTHER_OPTIMA = 1e-5, 0.02, 8
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,15 @@ class SearchOptions:
 class LocalSearch:
     objective: float | None
     evaluations: int
-    pull: float  # toward the best point that was known when it began
+    pull: float  # toward the best point then known: 0 for an independent start
     reached_optimum: bool
     parameters: dict[str, float]
+
+
+@dataclass(frozen=True)
+class OtherOptimum:
+    point: Array
+    moments: Array
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,10 @@ class SearchResult:
     evaluations: int
     trace: list[tuple[int, float]]  # each new best objective, after so many evaluations
     local_searches: list[LocalSearch]
+    other_optima: list[OtherOptimum] = field(default_factory=list)  # those that fit nearly as well, best first
+    optima: int | None = None  # how many distinct ones were met
+    confirmed: bool | None = None  # by a second independent start, or by a fit that cannot be bettered
+    exhausted: bool = False  # it was still finding new optima when it reached its limit
 
 
 class Search:
@@ -52,7 +63,9 @@ class Search:
         self.point, self.objective = ledger.problem.space.start, math.inf
         self.size, self.step = len(self.point), STEP
         self.jacobian: np.ndarray | None = None
-        self.converged = self.start_failed = False
+        self.converged = self.start_failed = self.exhausted = False
+        self.optima = Optima(self, ledger.problem)
+        self._starts, self._screened = np.empty((0, self.size)), 0  # the unused ones, best first
         self.trace: list[tuple[int, float]] = []
         self.local_searches: list[tuple[float, Objectives]] = []  # each wave, with its pull
 
@@ -66,24 +79,39 @@ class Search:
                 self.trace.append((min(before + k + 1, self.ledger.evaluations), self.objective))
         return moments
 
-    def begin(self, everywhere: bool) -> np.ndarray:
-        """Evaluate the start, and Sobol points too if asked or if it is a bad draw. Returns the usable, best first."""
+    def begin(self, everywhere: bool) -> None:
+        """Evaluate the start, and screen other points too if asked or if it is a bad draw."""
         # Alone and first, so that a misnamed moment stops the run at once.
-        points = self.point[None]
-        self.start_failed = not np.isfinite(self.distance(self.moments(points))[0])
+        start = self.point[None]
+        self.start_failed = not np.isfinite(self.distance(self.moments(start))[0])
         if everywhere or self.start_failed:
-            from scipy.stats import qmc
-
-            count = self.options.points or max(32, 2 ** math.ceil(math.log2(6 * self.size)))
-            sobol = qmc.Sobol(self.size, rng=np.random.default_rng([self.ledger.seed, 0]))
-            points = np.vstack([points, sobol.random_base2(math.ceil(math.log2(count)))[:count]])
-        values = self.distance(self.moments(points))
+            self.screen()
         if self.objective == math.inf:
             cause = self.ledger.traceback or self.ledger.rejection or "The objective overflows."
             raise ComputationError(f"The model failed at the start and at every screened point. {cause}")
-        # The user's start is among the first two, whatever its fit.
-        order = np.argsort(np.where((np.arange(len(values)) == 0) & np.isfinite(values), -1, values), kind="stable")
-        return points[order[: np.isfinite(values).sum()]]
+        self._starts = np.vstack([start[: not self.start_failed], self._starts])
+        self.optima.negligible = 1e-10 * self.trace[0][1]
+
+    def screen(self, more: bool = False) -> None:
+        """Evaluate Sobol points, or a quarter as many `more`, as candidates for starts."""
+        from scipy.stats import qmc
+
+        count = self.options.points or max(32, 2 ** math.ceil(math.log2(6 * self.size)))
+        end = self._screened + (math.ceil(count / 4) if more else count)
+        sobol = qmc.Sobol(self.size, rng=np.random.default_rng([self.ledger.seed, 0]))
+        points = np.vstack([self._starts, sobol.random_base2(math.ceil(math.log2(end)))[self._screened : end]])
+        values = self.distance(self.moments(points))
+        self._starts, self._screened = points[np.argsort(values, kind="stable")[: np.isfinite(values).sum()]], end
+
+    def take_starts(self, count: int, spread: bool = False) -> np.ndarray:
+        """The best unused starts. With `spread`, the first two and then the farthest from them in the best third."""
+        chosen = list(range(min(2 if spread else count, count, len(self._starts))))
+        candidates = self._starts[: max(len(self._starts) // 3, count)]
+        while len(chosen) < min(count, len(candidates)):
+            gaps = np.linalg.norm(candidates[:, None] - candidates[chosen], axis=2)
+            chosen.append(int(gaps.min(axis=1).argmax()))
+        taken, self._starts = self._starts[chosen], np.delete(self._starts, chosen, axis=0)
+        return taken
 
     def descend(self, starts: np.ndarray, tolerance: float, step: float = STEP) -> Descent:
         descent = Descent(Objectives(self, self.distance, starts), tolerance, step).run()
@@ -99,21 +127,36 @@ class Search:
             self.point, self.objective = objectives.points[best], float(objectives.values[best])
         return bool(tied)
 
-    def polish(self) -> None:
+    def polish(self) -> bool:
+        """Descend to the final tolerance. Returns whether the moments are smooth there, with no wall in the way."""
         descent = self.descend(self.point, _FINAL_TOLERANCE, self.step)
         self.converged = bool(descent.converged[0])
         if self.step == STEP:
             descent.sharpen()
             self.adopt(descent.objectives)
+        return self.converged and self.step <= STEP and not (descent.rough[0] or descent.blocked[0])
 
     def result(self) -> SearchResult:
         space = self.ledger.problem.space
         # Beside a perfect fit, nearness is judged against the misfit that the search began with.
-        limit = self.objective * (1 + _SAME_OPTIMUM) + 1e-10 * self.trace[0][1]
+        limit = self.objective * (1 + _SAME_OPTIMUM) + self.optima.negligible
         local = [
             LocalSearch(plain(value), int(count), pull, bool(value <= limit), space.named_free(point))
             for pull, wave in self.local_searches
             for point, value, count in zip(wave.points, wave.values, wave.evaluations, strict=True)
         ]
         how = (self.converged, self.start_failed, self.step, self.jacobian, self.ledger.evaluations)
-        return SearchResult(self.options.method, self.point, *how, self.trace, local)
+        result = SearchResult(self.options.method, self.point, *how, self.trace, local)
+        if not self.optima.found:
+            return result
+        # Between optima that tie, the polished point decides.
+        best, *others = sorted(self.optima.found, key=lambda each: float(np.abs(each.point - self.point).max()))
+        close = sorted((each for each in others if each.q < best.q + CLOSE_IN_FIT), key=lambda each: each.q)
+        perfect = self.objective <= self.optima.negligible if best.q == np.inf else best.q < 1e-3
+        return replace(
+            result,
+            other_optima=[OtherOptimum(each.point, each.moments) for each in close[:_MOST_OTHER_OPTIMA]],
+            optima=len(self.optima.found),
+            confirmed=perfect or best.independent_hits >= min(2, self.options.local_searches),
+            exhausted=self.exhausted and not perfect,
+        )

@@ -15,7 +15,7 @@ from results._commands.folders import Job
 from results._migration.warnings import FAILED_DRAWS, FEW_DRAWS, NO_DRAWS, NO_WELFARE
 from results._output.trees import Json, dig
 from smm.fit import Notice, record_of
-from smm.inference import PERCENTILES, Bootstrap
+from smm.inference import Bootstrap, percentile_interval
 
 T = TypeVar("T")
 Draws = list[dict[str, float]]
@@ -88,7 +88,9 @@ class Analysis:
                 lost.append(f"{count - len(solved)} for {name}")
             # The draws that fail are not a random sample, so with many of them an interval would mislead.
             if len(solved) >= max(0.8 * count, 2):
-                intervals[name] = _percentiles(solved)
+                intervals[name] = _ends(
+                    solved, _as_in_format_1 if self.work.journal.begun_in == 1 else percentile_interval
+                )
         if lost:
             self.notices.append(FAILED_DRAWS(count=count, lost=", ".join(lost)))
         if count < 50:
@@ -96,7 +98,12 @@ class Analysis:
         return intervals
 
 
-def _percentiles(trees: list[Json]) -> Json:
+def _as_in_format_1(sample: np.ndarray) -> np.ndarray:
+    """A folder keeps the rule that it was begun with, so that repeating a command never changes a stored figure."""
+    return np.percentile(sample, (2.5, 97.5), axis=0)
+
+
+def _ends(trees: list[Json], interval: Callable[[np.ndarray], np.ndarray]) -> Json:
     if isinstance(trees[0], dict):
-        return {key: _percentiles([tree[key] for tree in trees]) for key in trees[0]}
-    return np.moveaxis(np.percentile(np.array(trees, float), PERCENTILES, axis=0), 0, -1).tolist()
+        return {key: _ends([tree[key] for tree in trees], interval) for key in trees[0]}
+    return np.moveaxis(interval(np.array(trees, float)), 0, -1).tolist()

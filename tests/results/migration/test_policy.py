@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import results
 import smm
@@ -26,13 +27,15 @@ def test_policy_documents_have_the_reference_keys(cli):
     cli("policy", "tax", "--set=subsistence=0.1").refused("does not support")
 
 
-def test_intervals_are_percentiles_over_the_runs_draws(small_run):
+def test_intervals_are_those_of_the_runs_draws(small_run):
     fit = smm.load(small_run)
     draws = pd.DataFrame(fit.inference["bootstrap"]["draws"]).filter(regex="^(?!me_)")
     fixed = migration.Parameters(**SMALL, sigma_s=1.3, lam=0.6)
     gains = [policy.transfers(fixed.replace(row))["workfare"]["welfare"] for row in draws.to_dict("records")]
     report = results.policy_transfer(from_run=small_run, jobs=1)
-    assert report.to_dict()["workfare"]["intervals"]["welfare"] == pytest.approx(np.percentile(gains, [2.5, 97.5]))
+    assert report.to_dict()["workfare"]["intervals"]["welfare"] == pytest.approx(
+        stats.t.interval(0.95, 2, np.mean(gains), np.std(gains, ddof=1) * (4 / 3) ** 0.5)
+    )
     assert not any("Paper" in column for column in report.tables["transfers"])
     assert "General equilibrium: 95% interval" in results.policy_tax(from_run=small_run, jobs=1).tables["tax_cash"]
 

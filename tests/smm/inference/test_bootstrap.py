@@ -55,7 +55,7 @@ def test_draws_stand_in_for_missing_errors():
 
 def test_the_bootstrap_exposes_a_missed_optimum(monkeypatch):
     monkeypatch.setitem(
-        search.METHODS, "least-squares", lambda state: setattr(state, "converged", bool(len(state.begin(False))))
+        search.METHODS, "least-squares", lambda state: setattr(state, "converged", not state.begin(False))
     )
     fit = quick(identity, {"m": (0.5, 0.01)}, {"t": (0.1, 0, 1)}, method="least-squares", bootstrap=50)
     assert "fit the data better" in {w["code"]: w["message"] for w in fit.warnings}["not_converged"]

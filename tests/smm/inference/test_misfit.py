@@ -91,13 +91,12 @@ def life_cycle_fit(gaps):
 def test_a_rejected_simulator_gets_robust_errors_and_no_verdict(gaps):
     fit = life_cycle_fit(gaps)  # Q is 126 or 146, on 5 degrees of freedom
     assert_rejected(fit)
-    assert fit.inference["j_test"]["df"] == 5
     assert set(fit.parameters["se_method"]) == {"robust"} and (fit.parameters["se"] > 0).all()
 
 
-def test_the_same_simulator_raises_no_alarm_where_it_fits():
-    fit = life_cycle_fit(0.01 * (-1) ** np.arange(7))
-    assert not fit.warnings and set(fit.parameters["se_method"]) == {"sandwich"}
+def test_the_same_simulator_is_not_rejected_where_it_fits():
+    # Only then is identification judged. The profile set of rho is open above, though its Wald interval ends at 5.2.
+    assert codes(life_cycle_fit(0.01 * (-1) ** np.arange(7))) == ["weak_identification"]
 
 
 def test_robust_errors_allow_for_curvature_and_a_profile_adds_no_verdict():

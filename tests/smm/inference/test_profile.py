@@ -35,4 +35,4 @@ def test_a_second_narrow_optimum_is_found(lower, method):
     fit = infer(quick(model, {"x": (1, 0.05)}, {"a": (0.2, lower, 2)}, method=method), model, "profile")
     ends = [part[end] for part in fit.inference["profile"]["sets"]["profile"]["a"] for end in ("low", "high")]
     assert ends == pytest.approx([-1.048, -0.950, 0.950, 1.048], abs=0.002)
-    assert ("multiple_optima" in codes(fit)) == (method == "global")
+    assert codes(fit) == ["multiple_optima"]

@@ -30,7 +30,7 @@ def test_everything_is_aligned_by_name():
         ({"targets": {"m": 1}}, "need the targets' standard errors"),
         ({"targets": pd.DataFrame({"moment": ["m", "m"], "value": 1})}, "more than once"),
         ({"targets": {"m": 1, "n": 1}, "covariance": ASYMMETRIC}, "not symmetric"),
-        ({"targets": {"m": 1, "n": 1}, "covariance": ASYMMETRIC * 0 + 1}, "not positive definite"),
+        ({"targets": {"m": 1, "n": 1}, "covariance": 2 - ASYMMETRIC * 0 - np.eye(2)}, "not positive definite"),
         ({"covariance": np.eye(1)}, "by position"),
         ({"moments": lambda p: [1.0]}, "by position"),
         ({"weights": "optimum"}, "Did you mean 'optimal'"),

@@ -1,0 +1,64 @@
+"""Gathers a run's warnings, drops those that another explains, and puts them in order of rank."""
+
+import numpy as np
+
+from smm._errors import listed
+from smm.fit import Notice, Record, cautions, ranked
+from smm.inference import Bootstrap, Estimate, Rivals, disagreeing_errors, unidentified_parameters
+from smm.problem import Targets
+
+
+def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list[Notice]:
+    found = [*record.notices, *_of_the_search(record), *more]
+    if on_bound := np.array(estimate.names)[estimate.at_bound].tolist():
+        found.append(cautions.AT_BOUND(names=listed(on_bound)))
+    if (apart := disagreeing_errors(record.inference)) and not record.inference.of(Rivals):
+        found.append(cautions.ERRORS_DISAGREE(names=listed(apart)))
+    found += [warning for result in record.inference.values() for warning in result.warnings]
+
+    codes, explained = {warning.code for warning in found}, set[str]()
+    if "tiny_error" in codes:
+        explained |= {"misfit", "weak_identification", "correlations_unknown", "errors_disagree", "multiple_optima"}
+    if "misfit" in codes and not unidentified_parameters(record.inference):
+        # At a poor fit the derivatives are often singular, and that says nothing of identification.
+        explained |= {"weak_identification"} | ({"errors_disagree"} if record.inference.of(Bootstrap) else set())
+    kept = {w.code if w.code in ("misfit", "multiple_optima", "at_wall") else w: w for w in ranked(found)[::-1]}
+    return ranked([warning for warning in reversed(kept.values()) if warning.code not in explained])
+
+
+def _of_the_search(record: Record) -> list[Notice]:
+    search, failures = record.search, record.failures
+    found = [] if search.converged else [cautions.SEARCH_UNFINISHED()]
+    if search.confirmed is None:
+        # Format 1 kept too little of a global search to judge it again.
+        found += [w for w in record.warnings if w.code in ("optimum_unconfirmed", "multiple_optima") and not w.row]
+    elif search.exhausted or not search.confirmed:
+        why = (
+            "was still finding more at its limit"
+            if search.exhausted
+            else "no second independent start reached the best"
+        )
+        found.append(cautions.OPTIMUM_UNCONFIRMED(count=search.optima, why=why))
+    if failures.count:
+        caution = cautions.MODEL_RAISED if failures.traceback else cautions.MODEL_INFEASIBLE
+        cause = failures.traceback.splitlines()[-1] if failures.traceback else failures.rejection
+        start = " The start was one of them." * search.start_failed
+        found.append(caution(count=failures.count, total=record.evaluations, start=start, cause=cause))
+    return found
+
+
+def of_the_targets(estimate: Estimate) -> list[Notice]:
+    if not estimate.has_errors:
+        return [cautions.NO_STANDARD_ERRORS()]
+    if tiny := _without_error(estimate.problem.targets):
+        return [cautions.TINY_ERROR(names=listed(tiny))]
+    caution = cautions.OVERPRECISE_WEIGHTS if estimate.problem.weights == "optimal" else cautions.SINGULAR_COVARIANCE
+    return [caution(count=estimate.overprecise)] if estimate.overprecise else []
+
+
+def _without_error(targets: Targets) -> list[str]:
+    """Judged against each target's own size; or, since a constant may be 0, against the other targets' errors."""
+    assert targets.se is not None
+    size = np.abs(targets.values)
+    at_zero = (size <= 5 * targets.se) & (targets.se < min(1e-14, 1e-10 * targets.se.max()))
+    return np.array(targets.names)[(targets.se < 1e-11 * size) | at_zero].tolist()
