@@ -1,9 +1,26 @@
 """The simulated method of moments, for any function from named parameters to named moments."""
 
+from typing import TYPE_CHECKING
+
 from smm._errors import ComputationError, InfeasibleError, InputError
-from smm.estimation import estimate, infer
-from smm.fit import Fit, load
-from smm.problem import Description, Exhibit, Parameter, Published, PublishedVariant, Welfare
 
 __all__ = ["ComputationError", "Fit", "InfeasibleError", "InputError", "Parameter", "estimate", "infer", "load"]
 __all__ += ["Description", "Exhibit", "Published", "PublishedVariant", "Welfare"]
+
+if TYPE_CHECKING:
+    from smm.estimation import estimate, infer
+    from smm.fit import Fit, load
+    from smm.problem import Description, Exhibit, Parameter, Published, PublishedVariant, Welfare
+else:
+
+    def __getattr__(name: str) -> object:
+        """Names are imported when first used, so that a worker starts without pandas and scipy."""
+        if name not in __all__:
+            raise AttributeError(f"module 'smm' has no attribute {name!r}")
+        # All three at once: reading a stored fit needs the inference methods' types.
+        from smm import estimation, fit, problem
+
+        return next(getattr(home, name) for home in (estimation, fit, problem) if hasattr(home, name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -18,10 +18,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+_RUNNING = "exact timeout budget jobs scheduler"
 Run = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished estimation.")]
 
 
-@command(app, shared="out settings model targets covariance weights method bootstrap draws seed jobs scheduler")
+@command(app, shared="out settings model targets covariance weights method bootstrap draws seed " + _RUNNING)
 def estimate(
     config: Annotated[Path | None, Argument(help="A configuration file, or a finished run to repeat.")] = None,
     from_run: Annotated[Path | None, Option("--from", metavar="RUN", help="Start at this run's estimates.")] = None,
@@ -33,7 +34,7 @@ def estimate(
     """
 
 
-@command(app, shared="bootstrap draws model seed jobs scheduler")
+@command(app, shared="bootstrap draws model seed " + _RUNNING)
 def infer(
     run: Run,
     method: Annotated[
@@ -44,7 +45,7 @@ def infer(
             help="bootstrap, mcmc or profile; or sandwich, robust, worst-case, j-test, sensitivity or elasticities.",
         ),
     ],
-    steps: Annotated[int | None, Option(metavar="N", help="The length of each MCMC chain; by default 1500.")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="The length of each MCMC chain.")] = None,
     chains: Annotated[int | None, Option(metavar="N", help="Independent MCMC ensembles; by default 2.")] = None,
 ) -> None:
     """Add more inference to a finished run."""
@@ -65,7 +66,7 @@ def data(
     """Make targets, their covariance and draws from household data."""
 
 
-@command(app, shared="out settings targets covariance weights method bootstrap draws seed jobs scheduler")
+@command(app, shared="out settings targets covariance weights method bootstrap draws seed " + _RUNNING)
 def robustness(
     names: Annotated[
         list[str] | None, Argument(metavar="[NAME]...", help="Variants or tables; by default all.")
@@ -79,7 +80,7 @@ def robustness(
     """Make the tables of alternative calibrations."""
 
 
-@command(app, shared="out bootstrap seed jobs scheduler")
+@command(app, shared="out bootstrap seed " + _RUNNING)
 def replicate(
     surveys: Annotated[Path | None, Option(metavar="DIR", help="The folder of the Bangladesh surveys.")] = None,
 ) -> None:

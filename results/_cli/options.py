@@ -23,6 +23,13 @@ SHARED = {
     "bootstrap": Annotated[int | None, Option(metavar="N", help="The number of bootstrap draws.")],
     "draws": Annotated[Path | None, Option(metavar="FILE", help="Bootstrap draws of the moments, one row each.")],
     "seed": Annotated[int | None, Option(metavar="S", help="The seed of all random numbers.")],
+    "exact": Annotated[
+        bool | None, Option("--exact", help="Use only the model itself for inference, and no emulator.")
+    ],
+    "timeout": Annotated[
+        float | None, Option(metavar="SECONDS", help="End an evaluation after this long, and count it as a bad draw.")
+    ],
+    "budget": Annotated[int | None, Option(metavar="N", help="Stop after N evaluations, with the best result so far.")],
     "jobs": Annotated[int | None, Option(metavar="N", help="The number of worker processes; by default one a core.")],
     "scheduler": Annotated[str | None, Option(metavar="ADDRESS", help="Use the workers of this dask scheduler.")],
 }

@@ -1,8 +1,8 @@
 """From a configuration file, and the options that override it, to a Setup."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,18 @@ from results._commands.models import find_model, setup_of_run
 from results._commands.notices import collected_notices
 from smm.estimation import Setup
 from smm.fit import Notice, cautions, record_of
-from smm.problem import WEIGHTINGS, aligned_matrix, listed, make_targets, suggestion, takes_seed
+from smm.problem import (
+    WEIGHTINGS,
+    Model,
+    Values,
+    aligned_matrix,
+    checked_bounds,
+    listed,
+    make_targets,
+    suggestion,
+    takes_seed,
+)
+from smm.running import TimedOut, call_apart, checked_timeout
 from smm.search import SearchOptions
 
 
@@ -25,12 +36,15 @@ class SearchTable(Schema):
     method: str = SearchOptions.method
     points: int | None = None
     local_searches: int = SearchOptions.local_searches
+    timeout: float | None = None
+    budget: int | None = None
 
 
 class InferenceTable(Schema):
     bootstrap: int | None = None
     draws: str | None = None
     simulation_ratio: float | None = None
+    exact: bool = False
 
 
 class Configuration(Schema):
@@ -60,6 +74,9 @@ class Overrides:
     simulated: int | None = None
     seed: int | None = None
     model: str | None = None
+    exact: bool = False
+    timeout: float | None = None
+    budget: int | None = None
 
 
 def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
@@ -69,6 +86,8 @@ def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
             setup, chosen = setup_of_run(record_of(smm.load(source)), source, overrides.model), None
         else:
             setup, chosen, overrides = _from_file(source, overrides)
+        limits = {name: value for name in ("timeout", "budget") if (value := getattr(overrides, name)) is not None}
+        setup = replace(setup, exact=overrides.exact or setup.exact, **limits)
         setup = _with_files(setup.with_parameters(overrides.settings), overrides, chosen, notices)
     given = {name: getattr(overrides, name) for name in ("bootstrap", "simulated", "seed")}
     search = replace(setup.search, method=overrides.method or setup.search.method)
@@ -98,7 +117,10 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, li
         setup,
         seed=file.seed,
         simulated=file.simulated,
-        search=SearchOptions(**file.search.model_dump()),
+        search=SearchOptions(**file.search.model_dump(exclude={"timeout", "budget"})),
+        timeout=file.search.timeout,
+        budget=file.search.budget,
+        exact=file.inference.exact,
         # Another file of draws brings its own count.
         bootstrap=file.inference.bootstrap if overrides.draws is None else None,
         simulation_ratio=file.inference.simulation_ratio,
@@ -109,7 +131,9 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, li
 def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notices: list[Notice]) -> Setup:
     (targets, covariance), draws = setup.targets.tables(), setup.draws
     if files.targets is not None:
-        targets, covariance, draws = _read_targets(setup, files.targets, chosen), None, None
+        at_start, is_start = ({}, False) if setup.description.moments else _moments_at_start(setup)
+        setup = replace(setup, at_start=(setup.start_key, at_start) if is_start else None)
+        targets, covariance, draws = _read_targets(setup, files.targets, chosen, at_start), None, None
     if targets.empty:
         raise smm.InputError('There are no targets. Add targets = "FILE" to the configuration, or give --targets.')
     for name in chosen or ():
@@ -146,9 +170,8 @@ def read_weights(given: str | Path, names: Sequence[str]) -> str | pd.DataFrame:
     return read_checked_matrix(given, names)
 
 
-def _read_targets(setup: Setup, path: str | Path, chosen: list[str] | None) -> pd.DataFrame:
+def _read_targets(setup: Setup, path: str | Path, chosen: list[str] | None, at_start: dict[str, float]) -> pd.DataFrame:
     description = setup.description
-    at_start = {} if description.moments else _moments_at_start(setup)
     known = list(description.moments or at_start)
     targets = data_moments.read_targets(path, known or None)
     if description.targets and chosen is None and (missing := [name for name in known if name not in targets.index]):
@@ -163,11 +186,23 @@ def _read_targets(setup: Setup, path: str | Path, chosen: list[str] | None) -> p
     return targets
 
 
-def _moments_at_start(setup: Setup) -> dict[str, float]:
-    """The names that a user's model gives its moments. If it fails here, the search will say how."""
-    function, settings = setup.function()
+def _moments_at_start(setup: Setup) -> tuple[dict[str, float], bool]:
+    """A user's model's moments, for their names, and whether they are the start's. If it fails, the search says how."""
+    (function, settings), timeout = setup.function(), checked_timeout(setup.timeout)
     values = {name: value for name, value in setup.values.items() if name not in settings}
-    with contextlib.suppress(Exception, SystemExit):
-        returned: Any = function(values, **({"seed": setup.seed} if takes_seed(function) else {}))
-        return {name: value if isinstance(value, float) else np.nan for name, value in returned.items()}
-    return {}
+    bounds = {name: checked_bounds(name, entry) for name, entry in setup.free.items()}
+    # The order of the names is part of a run's identity, so a start that times out must not leave it unknown.
+    others = [{name: b.lower + share * (b.upper - b.lower) for name, b in bounds.items()} for share in (0.3, 0.7)]
+    for moved in ({}, *others):
+        try:
+            return call_apart(partial(_named_moments, function, values | moved, setup.seed), timeout), not moved
+        except TimedOut:
+            continue
+        except (Exception, SystemExit):
+            break
+    return {}, False
+
+
+def _named_moments(function: Model, values: Values, seed: int) -> dict[str, float]:
+    returned: Any = function(values, **({"seed": seed} if takes_seed(function) else {}))
+    return {name: value if isinstance(value, float) else np.nan for name, value in returned.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,13 @@ import data_moments
 import smm
 from results._built_in import built_in, built_in_name
 from results._commands.configuration import Overrides, load_setup
-from results._commands.folders import Folder, folder_for
+from results._commands.folders import Folder, folder_for, may_be_released
 from results._commands.models import setup_of_run
 from results._output.report import Report, write_report
 from results._reports.fit import fit_report
 from smm.estimation import Plan
 from smm.fit import record_of
-from smm.inference import DEFAULT_CHAINS, DEFAULT_STEPS
+from smm.inference import DEFAULT_CHAINS
 from smm.running import Workers, locked
 
 
@@ -34,6 +35,9 @@ def estimate(
     draws: str | Path | None = None,
     simulated: int | None = None,
     seed: int | None = None,
+    exact: bool = False,
+    timeout: float | None = None,
+    budget: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
@@ -43,9 +47,20 @@ def estimate(
     `config` is a configuration file, a finished run to repeat, or None for the default model on its built-in
     targets. `settings` fixes parameters or sets the model's settings, and `from_run` starts at a run's estimates.
     """
-    workers = Workers(jobs, scheduler, progress)
     overrides = Overrides(
-        settings or {}, targets, covariance, weights, method, bootstrap, draws, simulated, seed, model
+        settings or {},
+        targets,
+        covariance,
+        weights,
+        method,
+        bootstrap,
+        draws,
+        simulated,
+        seed,
+        model,
+        exact,
+        timeout,
+        budget,
     )
     setup = load_setup(config, overrides)
     if from_run is not None:
@@ -53,8 +68,11 @@ def estimate(
         if not set(earlier) & set(setup.free):
             raise smm.InputError(f"{from_run} estimates none of this model's free parameters. Give another --from.")
         setup = setup.starting_at(earlier)
-    plan = Plan(setup)
-    if (folder := folder_for(out, setup.description.name, plan.configuration)) is None:
+    workers = Workers(jobs, scheduler, progress, setup.timeout, setup.budget)
+    plan, name = Plan(setup), setup.description.name
+    if may_be_released(out, name):
+        plan = plan.or_as_released(partial(folder_for, out, name))
+    if (folder := folder_for(out, name, plan.configuration)) is None:
         return fit_report(plan.run(workers, None), setup.description)
     with locked(folder):
         return _write(plan.run(workers, folder), folder, setup.description)
@@ -67,9 +85,12 @@ def infer(
     model: str | None = None,
     bootstrap: int | None = None,
     draws: str | Path | None = None,
-    steps: int = DEFAULT_STEPS,
+    steps: int | None = None,
     chains: int = DEFAULT_CHAINS,
     seed: int | None = None,
+    exact: bool = False,
+    timeout: float | None = None,
+    budget: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
@@ -79,6 +100,7 @@ def infer(
     setup = setup_of_run(record_of(fit), folder, model)
     table = None if draws is None else data_moments.read_draws(draws, setup.targets.names)
     options: dict[str, Any] = {"bootstrap": bootstrap, "draws": table, "steps": steps, "chains": chains, "seed": seed}
+    options |= {"exact": exact, "timeout": timeout, "budget": budget}
     with locked(folder):
         fit = smm.infer(
             fit, setup.description, method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress

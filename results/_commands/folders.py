@@ -9,7 +9,17 @@ from typing import TypeVar
 
 from results._output.report import Report, write_report
 from smm import InputError
-from smm.running import FORMAT, Journal, Workers, digest, open_journal, progress_bar, to_json, write_atomically
+from smm.running import (
+    FORMAT,
+    Journal,
+    Workers,
+    begun_by_release,
+    digest,
+    open_journal,
+    progress_bar,
+    to_json,
+    write_atomically,
+)
 
 T = TypeVar("T")
 Folder = str | Path | None
@@ -22,6 +32,14 @@ def folder_for(out: Folder, name: str, configuration: object) -> Path | None:
     if out == AUTOMATIC:
         return Path(AUTOMATIC.format(name=f"{name}-{digest(configuration)[:8]}"))
     return None if out is None else Path(out)
+
+
+def may_be_released(out: Folder, name: str) -> bool:
+    """Whether the first release began any folder that `out` can mean. Only then is its configuration worked out."""
+    if out == AUTOMATIC:
+        runs = Path(AUTOMATIC).parent
+        return any(begun_by_release(each) for each in runs.glob("*") if each.name.startswith(f"{name}-"))
+    return out is not None and begun_by_release(Path(out))
 
 
 @dataclass(frozen=True)
@@ -69,8 +87,17 @@ def job(
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    *,
+    timeout: float | None = None,
+    budget: int | None = None,
+    as_released: Mapping[str, object] | None = None,
 ) -> Iterator[Job]:
-    configuration = {"command": name, **options}
-    folder = folder_for(out, name.replace(" ", "-"), configuration)
-    with Workers(jobs, scheduler, progress) as workers, open_journal(folder, configuration) as journal:
+    """`as_released` holds the first release's options for the same command. They are taken if it began the folder."""
+    configuration, stem = {"command": name, **options}, name.replace(" ", "-")
+    if as_released is not None:
+        released = {"command": name, **as_released}
+        if (folder := folder_for(out, stem, released)) and begun_by_release(folder, released):
+            configuration = released
+    folder = folder_for(out, stem, configuration)
+    with Workers(jobs, scheduler, progress, timeout, budget) as workers, open_journal(folder, configuration) as journal:
         yield Job(folder, configuration, journal, workers)

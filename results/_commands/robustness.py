@@ -1,5 +1,6 @@
 """`smm robustness`."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +9,14 @@ from typing import Any
 import smm
 from data_moments.files import read_toml
 from results._commands.configuration import Overrides, load_setup, read_weights
-from results._commands.folders import Folder, job
+from results._commands.folders import Folder, job, may_be_released
 from results._commands.models import setup_of_run
 from results._output.report import Report, file_name
 from results._reports.variants import variants_report
 from smm.estimation import Plan, check_model, refuse_another_model
-from smm.fit import record_of
+from smm.fit import Notice, cautions, record_of
 from smm.problem import WEIGHTINGS
-from smm.running import digest
+from smm.running import Workers, digest
 from smm.variants import Study, VariantsFile, select
 
 
@@ -36,6 +37,9 @@ def robustness(
     bootstrap: int | None = None,
     draws: str | Path | None = None,
     seed: int | None = None,
+    exact: bool = False,
+    timeout: float | None = None,
+    budget: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
@@ -58,9 +62,12 @@ def robustness(
         )
 
     overrides = Overrides(settings or {}, targets, covariance, weights, method, bootstrap, draws, seed=seed)
+    overrides = replace(overrides, exact=exact, timeout=timeout, budget=budget)
     setup = replace(load_setup(source, overrides), bootstrap=bootstrap if bootstrap or draws else 0)
     built_in = _read_variants(setup.description.variants) if setup.description.variants else VariantsFile()
     run = record_of(smm.load(from_run)) if from_run else None
+    if run and run.stopped_in:
+        raise smm.InputError(f"The budget of {from_run} ran out. Repeat its estimation with a higher one first.")
     study = Study(
         setup,
         select(names, built_in, own),
@@ -73,28 +80,44 @@ def robustness(
         run_stands=bool(run) and not (settings or targets or covariance or weights),
     )
     study = study.without_unpublished() if published else study
-    options = {
-        # A variant may name a file of weights, whose content its own keys do not show.
-        "problems": study.checked_problems(),
-        "setup": Plan(setup).configuration,
-        "baseline": study.baseline_values,
-        "variants": {name: variant.model_dump() for name, variant in study.selection.variants.items()},
-        "tables": {name: table.model_dump() for name, table in study.selection.tables.items()},
-        "reestimate": reestimate,
-        "published": published,
-    }
+    options, released, as_released = _options(study), replace(study, setup=setup.as_released()), None
+    if may_be_released(out, "robustness"):
+        with contextlib.suppress(smm.InputError):
+            as_released = _options(released)
     setup.description.prepare()
     if run and from_run:
-        refuse_another_model(setup_of_run(run, from_run).problem(), run)
-    with job("robustness", options, out, jobs, scheduler, progress) as work:
-        check_model(setup.problem(), setup.seed, work.journal, work.workers)
+        refuse_another_model(setup_of_run(run, from_run).problem(), run, Workers(timeout=setup.timeout))
+    timeout, budget = setup.timeout, setup.budget
+    with job(
+        "robustness", options, out, jobs, scheduler, progress, timeout=timeout, budget=budget, as_released=as_released
+    ) as work:
+        if as_released and work.configuration["setup"] is as_released["setup"]:
+            study = released
+        check_model(setup.problem(), setup.seed, work.journal, work.workers, at_start=setup.known_start())
         solved = study.solve(work.workers, work.journal)
         for name, each in solved.items():
             # Each estimation is a run of its own, for `smm report`, `smm infer` and --from.
             home = work.folder and work.folder / "variants" / _folder_name(name, list(solved))
             if home and (fit := each.outcome.fit) and fit is not run and not (home / "result.json").exists():
                 smm.Fit(fit).save(home)
-        return work.finish(variants_report(study, solved))
+        report = variants_report(study, solved)
+        if work.workers.budget.ran_out:
+            others = [Notice(**each) for each in report.warnings]
+            report = replace(report, _warnings=[cautions.BUDGET_SPENT(what="every variant"), *others])
+        return work.finish(report)
+
+
+def _options(study: Study) -> dict[str, object]:
+    return {
+        # A variant may name a file of weights, whose content its own keys do not show.
+        "problems": study.checked_problems(),
+        "setup": Plan(study.setup).configuration,
+        "baseline": study.baseline_values,
+        "variants": {name: variant.model_dump() for name, variant in study.selection.variants.items()},
+        "tables": {name: table.model_dump() for name, table in study.selection.tables.items()},
+        "reestimate": study.reestimate,
+        "published": study.published,
+    }
 
 
 def _read_variants(path: str | Path) -> VariantsFile:

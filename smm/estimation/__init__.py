@@ -3,4 +3,4 @@
 from smm.estimation._functions import estimate, infer
 from smm.estimation._plan import Plan
 from smm.estimation._same_model import check_model, refuse_another_model
-from smm.estimation._setup import Setup
+from smm.estimation._setup import RELEASED_DRAWS, Setup

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from smm._errors import InputError, suggestion
-from smm.estimation._plan import Plan, add_inference
+from smm.estimation._plan import Plan, add_inference, checked_exact
 from smm.estimation._setup import Setup
 from smm.fit import Fit, record_of
-from smm.inference import DEFAULT_CHAINS, DEFAULT_STEPS, MAX_CHAINS, MAX_STEPS, METHODS, Request, checked_draws
+from smm.inference import DEFAULT_CHAINS, MAX_CHAINS, MAX_STEPS, METHODS, Request, checked_draws
 from smm.problem import Description, Model, describe, make_targets, whole_number
-from smm.running import Workers
+from smm.running import Workers, begun_by_release
 from smm.search import SearchOptions
 
 
@@ -30,6 +30,9 @@ def estimate(
     draws: Any = None,
     simulation_ratio: float | None = None,
     measurement_error: Mapping[str, str] | None = None,
+    exact: bool = False,
+    timeout: float | None = None,
+    budget: int | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
     out: str | Path | None = None,
@@ -49,10 +52,13 @@ def estimate(
         method: "global", "least-squares" or "nelder-mead".
         points: how many Sobol points a global search screens; by default six or more for each parameter.
         local_searches: how many of them it descends from.
-        bootstrap: the number of re-estimations, or 0 for none. By default 100, or every row of `draws`.
+        bootstrap: the number of re-estimations, or 0 for none. By default 1,000, or every row of `draws`.
         draws: bootstrap draws of the moments, one column each. Without them, draws are normal.
         simulation_ratio: simulated observations for each one in the data, for a simulator without `seed`.
         measurement_error: {name: target}. That target, a variance, is met by measurement error and not fitted.
+        exact: whether inference uses only the model itself, and no emulator.
+        timeout: the seconds after which one evaluation is ended, and counted as a bad draw.
+        budget: the most evaluations to make. When they are spent, the fit so far has the warning `budget_spent`.
         jobs: processes to use; None for all cores. The result does not depend on it.
         scheduler: the address of a dask scheduler, to use its workers instead.
         out: a folder for the journal and result.json. The same call on the same folder resumes.
@@ -77,8 +83,12 @@ def estimate(
         bootstrap=bootstrap,
         draws=draws,
         simulation_ratio=simulation_ratio,
+        exact=exact,
     )
-    return Plan(setup).run(Workers(jobs, scheduler, progress), out)
+    plan = Plan(setup)
+    if out is not None and begun_by_release(folder := Path(out)):
+        plan = plan.or_as_released(lambda _: folder)
+    return plan.run(Workers(jobs, scheduler, progress, timeout, budget), out)
 
 
 def infer(
@@ -88,9 +98,12 @@ def infer(
     *,
     bootstrap: int | None = None,
     draws: Any = None,
-    steps: int = DEFAULT_STEPS,
+    steps: int | None = None,
     chains: int = DEFAULT_CHAINS,
     seed: int | None = None,
+    exact: bool = False,
+    timeout: float | None = None,
+    budget: int | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
     out: str | Path | None = None,
@@ -106,6 +119,8 @@ def infer(
         steps: the length of each MCMC chain.
         chains: multiplies the number of MCMC walkers, half of whom are evaluated at a time.
         seed: for bootstrap draws and chains; by default the fit's. A simulator keeps the fit's seed.
+        exact: as in `estimate`. A fit that was estimated with it stays exact.
+        budget: the most evaluations to add to those that the fit has already taken.
         out: the run's folder, to resume from its journal and update its result.json.
 
     The other arguments are those of `estimate`.
@@ -120,7 +135,8 @@ def infer(
     request = Request(
         whole_number(setup.seed if seed is None else seed, "seed", 0, 2**31),
         *checked_draws(setup.targets, bootstrap if method == "bootstrap" else 0, draws),
-        steps=whole_number(steps, "steps", 50, MAX_STEPS),
+        steps=None if steps is None else whole_number(steps, "steps", 50, MAX_STEPS),
         chains=whole_number(chains, "chains", 1, MAX_CHAINS),
+        exact=checked_exact(exact) or setup.exact,
     )
-    return add_inference(fit, setup, method, request, Workers(jobs, scheduler, progress), out)
+    return add_inference(fit, setup, method, request, Workers(jobs, scheduler, progress, timeout, budget), out)

@@ -12,9 +12,10 @@ def stored_moments(record: Record) -> np.ndarray:
     return np.array([row.without_error for row in record.moments.values()])
 
 
-def refuse_another_model(problem: Problem, record: Record, workers: Workers | None = None) -> None:
-    """The model must still give a stored run's moments at its estimates, here and on any workers."""
-    ledger = Ledger(problem, record.configuration.seed, Workers())
+def refuse_another_model(problem: Problem, record: Record, workers: Workers | None = None, vet: bool = True) -> None:
+    """The model must still give a stored run's moments at its estimates: here and, with `vet`, on any workers."""
+    workers = workers or Workers()
+    ledger = Ledger(problem, record.configuration.seed, workers.for_checks())
     [moments] = ledger.moments([record.search.point])
     if ledger.failures:
         raise InputError(f"The model fails at the run's estimates. {ledger.traceback or ledger.rejection}")
@@ -23,9 +24,11 @@ def refuse_another_model(problem: Problem, record: Record, workers: Workers | No
             f"At the run's estimates the model no longer gives the stored {listed(changed)}. "
             "Give the model that was estimated, or estimate again with another --out."
         )
-    if workers and workers.are_elsewhere:
+    if vet and workers.are_elsewhere:
         points = _with_neighbour(record.search.point)
-        vet_workers(Ledger(problem, ledger.seed, workers), points, ledger.moments(points))
+        expected = ledger.moments(points)
+        count = 1 if ledger.timed_out else 2
+        vet_workers(Ledger(problem, ledger.seed, workers), points[:count], expected[:count])
 
 
 def _with_neighbour(point: np.ndarray) -> np.ndarray:
@@ -33,23 +36,48 @@ def _with_neighbour(point: np.ndarray) -> np.ndarray:
     return np.array([point, point + np.where(point < 0.5, 1, -1) * np.linspace(0.037, 0.061, len(point))])
 
 
-def check_model(problem: Problem, seed: int, journal: Journal, workers: Workers | None) -> None:
+def check_model(
+    problem: Problem,
+    seed: int,
+    journal: Journal,
+    workers: Workers,
+    vet: bool = True,
+    at_start: np.ndarray | None = None,
+) -> None:
     """Compare the model's moments at two points with those that the journal began with, and with the workers'.
 
-    A model's source does not show its data or its helpers.
+    A model's source does not show its data or its helpers. A point that times out shows nothing either way.
     """
-    vetted = workers if workers and workers.are_elsewhere else None
-    if not (journal.path or vetted):
+    vet = vet and workers.are_elsewhere
+    if not (journal.path or vet):
         return
+    if vet:
+        workers.start()
     points = _with_neighbour(problem.space.start)
-    probes = Ledger(problem, seed, Workers()).moments(points)
+    probes, answered = np.full((len(points), len(problem.targets.names)), np.nan), list[int]()
+    for k, point in enumerate(points):
+        if journal.entries.get(_slow(k), 0) >= (workers.timeout or np.inf):
+            continue
+        ledger = Ledger(problem, seed, workers.for_checks())
+        probes[k] = at_start if k == 0 and at_start is not None else ledger.moments([point])[0]
+        if ledger.timed_out:
+            journal.record(_slow(k), workers.timeout)
+        else:
+            answered.append(k)
     if "probes" not in journal.entries:
         journal.record("probes", probes)
-    for stored, now in zip(journal.entries["probes"], probes, strict=True):
-        if problem.targets.differing(np.array(stored or [None] * len(now), float), now):
+    for k in answered:
+        stored = np.array(journal.entries["probes"][k] or [None] * probes.shape[1], float)
+        unknown = _slow(k) in journal.entries and np.isnan(stored).all()
+        if not unknown and problem.targets.differing(stored, probes[k]):
             raise InputError(
                 "The model's moments near the start are not those with which this folder's run began. "
                 "Give another --out, or delete the folder to start again."
             )
-    if vetted:
-        vet_workers(Ledger(problem, seed, vetted), points, probes)
+    if vet and answered:
+        vet_workers(Ledger(problem, seed, workers), points[answered], probes[answered])
+
+
+def _slow(probe: int) -> str:
+    """The journal's key for the timeout that a probe outlasted."""
+    return f"probe {probe} timed out"

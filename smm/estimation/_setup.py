@@ -26,6 +26,8 @@ from smm.problem import (
 )
 from smm.search import SearchOptions
 
+RELEASED_DRAWS = 100  # the default of the first release
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -43,6 +45,10 @@ class Setup:
     simulation_ratio: float | None = None
     notices: tuple[Notice, ...] = ()  # warnings about the input
     origin: Mapping[str, str] = field(default_factory=dict)  # where the model lies
+    exact: bool = False
+    timeout: float | None = None  # these two are for the command's Workers, and no part of a run's identity
+    budget: int | None = None
+    at_start: tuple[object, Mapping[str, float]] | None = None  # a `start_key`, and the moments found there
 
     @classmethod
     def of(cls, description: Description, parameters: Mapping[str, object]) -> "Setup":
@@ -70,7 +76,29 @@ class Setup:
             None if draws is None else pd.DataFrame(draws, columns=names),
             stored.model.get("simulated"),
             stored.inference.simulation_ratio,
+            exact=bool(stored.inference.exact),
         )
+
+    def as_released(self) -> "Setup":
+        """What the first release made of the same input: fewer draws by default, and no correlations from draws."""
+        targets, by_default = self.targets, self.bootstrap is None and self.draws is None
+        if targets.covariance is None:
+            return self
+        if targets.from_draws:
+            targets = Targets(targets.names, targets.values, np.diag(np.diag(targets.covariance)), False)
+        return replace(self, targets=targets, bootstrap=RELEASED_DRAWS if by_default else self.bootstrap)
+
+    @property
+    def start_key(self) -> object:
+        """All that the moments at the start depend on."""
+        return self.values, self.seed, self.simulated
+
+    def known_start(self) -> np.ndarray | None:
+        """The moments at the start, if reading the targets has already had them evaluated."""
+        if self.at_start is None or self.at_start[0] != self.start_key:
+            return None
+        moments = np.array([self.at_start[1].get(name, np.nan) for name in self.targets.names])
+        return moments if np.isfinite(moments).all() else None
 
     @property
     def free(self) -> dict[str, Parameter]:

@@ -35,8 +35,10 @@ def moment_rows(moments: np.ndarray, problem: Problem, inference: Inference) -> 
     return dict(zip(targets.names, map(MomentRow, *columns, map(adjusted.get, targets.names)), strict=True))
 
 
-def parameter_rows(estimate: Estimate, warnings: list[Notice]) -> dict[str, ParameterRow]:
-    values, judged = estimate.problem.space.named(estimate.point), not any(w.row in _NO_VERDICT for w in warnings)
+def parameter_rows(estimate: Estimate, warnings: list[Notice], checked: bool = True) -> dict[str, ParameterRow]:
+    """There are no verdicts unless the search and the checks of it were finished, which is what `checked` says."""
+    values = estimate.problem.space.named(estimate.point)
+    judged = checked and not any(w.row in _NO_VERDICT for w in warnings)
     rows = {n: ParameterRow(value, True, False, None, None, None, None, None, None) for n, value in values.items()}
     columns = plain((estimate.values, estimate.at_bound, estimate.lower, estimate.upper))
     for name, value, on_bound, lower, upper in zip(estimate.names, *columns, strict=True):

@@ -3,13 +3,14 @@
 import numpy as np
 
 from smm._errors import listed
+from smm.estimation._stopping import SEARCH, of_the_budget
 from smm.fit import Notice, Record, cautions, ranked
 from smm.inference import Bootstrap, Estimate, Rivals, disagreeing_errors, unidentified_parameters
 from smm.problem import Targets
 
 
 def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list[Notice]:
-    found = [*record.notices, *_of_the_search(record), *more]
+    found = [*record.notices, *_of_the_search(record), *_of_failures(record), *of_the_budget(record), *more]
     if on_bound := np.array(estimate.names)[estimate.at_bound].tolist():
         found.append(cautions.AT_BOUND(names=listed(on_bound)))
     if (apart := disagreeing_errors(record.inference)) and not record.inference.of(Rivals):
@@ -27,7 +28,9 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
 
 
 def _of_the_search(record: Record) -> list[Notice]:
-    search, failures = record.search, record.failures
+    if record.stopped_in == SEARCH:
+        return []
+    search = record.search
     found = [] if search.converged else [cautions.SEARCH_UNFINISHED()]
     if search.confirmed is None:
         # Format 1 kept too little of a global search to judge it again.
@@ -39,11 +42,20 @@ def _of_the_search(record: Record) -> list[Notice]:
             else "no second independent start reached the best"
         )
         found.append(cautions.OPTIMUM_UNCONFIRMED(count=search.optima, why=why))
-    if failures.count:
+    return found
+
+
+def _of_failures(record: Record) -> list[Notice]:
+    failures, found = record.failures, []
+    slow = sum(work.time_outs or 0 for work in record.work.values())
+    if failures.timed_out:
+        # A Jacobian that times out is named, though it is not counted.
+        found.append(cautions.TIMED_OUT(count=max(slow, 1), total=record.evaluations, cause=failures.timed_out))
+    if failures.count > slow:
         caution = cautions.MODEL_RAISED if failures.traceback else cautions.MODEL_INFEASIBLE
         cause = failures.traceback.splitlines()[-1] if failures.traceback else failures.rejection
-        start = " The start was one of them." * search.start_failed
-        found.append(caution(count=failures.count, total=record.evaluations, start=start, cause=cause))
+        start = " The start was one of them." * (record.search.start_failed and not slow)
+        found.append(caution(count=failures.count - slow, total=record.evaluations, start=start, cause=cause))
     return found
 
 

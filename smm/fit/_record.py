@@ -15,6 +15,7 @@ class InferenceOptions:
     bootstrap: int
     draws: Array | None
     simulation_ratio: float | None
+    exact: bool | None = None  # never False, so that configurations from before this field keep their hash
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,15 @@ class Failures:
     count: int
     rejection: str | None
     traceback: str | None
+    timed_out: str | None = None
 
 
 @dataclass(frozen=True)
 class Work:
     evaluations: int
     failures: int
+    time_outs: int | None = None  # among the failures
+    stopped_in: str | None = None  # if the budget ran out: "search", or the key of an inference method
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,11 @@ class Record:
     inference: Annotated[Inference, ParsedBy(Inference.read)]
     work: dict[str, Work]  # by stage, so that repeating an inference does not count its evaluations twice
     published: Published | None = None
+
+    @property
+    def stopped_in(self) -> str | None:
+        """Where the budget stopped the estimation itself, if it did."""
+        return work.stopped_in if (work := self.work.get("estimate")) else None
 
     @property
     def estimates(self) -> dict[str, Value]:

@@ -22,6 +22,21 @@ TINY_ERROR = Caution(
     "Drop that target, or give it a real standard error.",
     _NOTHING + "one target's standard error is practically zero.",
 )
+_SPENT = ("budget_spent", "The command used up its budget of evaluations before it finished.")
+_GO_ON = "Repeat the command with a higher budget, or none. In the same folder it goes on from here."
+BUDGET_SPENT_IN_SEARCH = Caution(
+    *_SPENT,
+    "The budget ran out during the search, after {count:,} evaluations. These parameters are only the best point so "
+    "far, and have no errors.",
+    _GO_ON,
+    _NOTHING + "the budget ran out before the search ended.",
+)
+BUDGET_SPENT = Caution(
+    *_SPENT,
+    "The budget ran out before {what} was finished. That and all that follows it, checks included, is missing.",
+    _GO_ON,
+    "Finish the run before you report it, because the budget ran out before all its errors and checks were made.",
+)
 _UNFINISHED = ("not_converged", "A search stopped early, or a better fit turned up after it.")
 _UNFINISHED_SO = _NOTHING + "the estimate may not be the best fit."
 SEARCH_UNFINISHED = Caution(
@@ -193,6 +208,13 @@ PROFILE_UNFINISHED = Caution(
     "Some points on the profiles of {names} did not converge, so those sets may be too narrow.",
     "Compare them with the other methods' intervals.",
 )
+EMULATOR_INACCURATE = Caution(
+    "emulator_inaccurate",
+    "The emulator did not reach its accuracy.",
+    "The emulator behind {what} did not reach its accuracy: {how}. Those figures may be off.",
+    "Run again with --exact, which uses only the model itself.",
+    "The estimates can be reported, but check their intervals with --exact, because the emulator was not accurate.",
+)
 FEW_DRAWS = Caution(
     "few_draws",
     "There are fewer than 50 bootstrap draws.",
@@ -213,6 +235,12 @@ NO_STANDARD_ERRORS = Caution(
     "The targets have no standard errors, so the estimates have none, and the fit cannot be judged.",
     "Give an se column or a covariance.",
     "Only the estimates can be reported, because the targets have no standard errors.",
+)
+TIMED_OUT = Caution(
+    "timed_out",
+    "Some evaluations took longer than the timeout.",
+    "The model was ended at {count} of {total} points, which were stepped around as bad draws. The first: {cause}",
+    "If it is only slow there, a better fit may have been missed: estimate in another folder with a longer timeout.",
 )
 _FAILED = ("failed_evaluations", "The model failed at some points.")
 _STEPPED_AROUND = "The model failed at {count} of {total} points, which were stepped around.{start}"

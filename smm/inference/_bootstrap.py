@@ -12,7 +12,7 @@ from smm.inference._sandwich import Sandwich, flat_parameters
 from smm.problem import Targets, labelled_values, whole_number
 from smm.search import Descent, Objectives, OtherOptimum
 
-DEFAULT_DRAWS, MAX_DRAWS = 100, 100_000
+DEFAULT_DRAWS, MAX_DRAWS = 1000, 100_000
 _TOLERANCE = 1e-3
 # A draw starts from the best-fitting solution of the earlier waves.
 _WAVE_ENDS = (6, 16, 36, 66)

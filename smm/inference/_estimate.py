@@ -28,8 +28,9 @@ class Request:
     draws: np.ndarray | None = None  # those to re-estimate
     all_draws: np.ndarray | None = None
     simulation_ratio: float | None = None
-    steps: int = DEFAULT_STEPS
+    steps: int | None = None
     chains: int = DEFAULT_CHAINS
+    exact: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 from smm._errors import ComputationError
 from smm.fit import Intervals, by_name, cautions
 from smm.inference._bootstrap import WITHIN_REACH
-from smm.inference._estimate import Estimate, Request
+from smm.inference._estimate import DEFAULT_STEPS, Estimate, Request
 
 MAX_STEPS, MAX_CHAINS = 200_000, 256
 _THIN, _BURN_IN, _ENOUGH_TIMES = 5, 1 / 3, 50
@@ -66,7 +66,7 @@ def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
         return found
 
     space, size, distance = estimate.problem.space, len(estimate.point), estimate.optimal_distance
-    walkers, steps = max(12, 2 * size + 6), math.ceil(request.steps / 50) * 50
+    walkers, steps = max(12, 2 * size + 6), math.ceil((request.steps or DEFAULT_STEPS) / 50) * 50
     # All chains' walkers form one ensemble, so that each half of it is one wide batch.
     start = _scatter(estimate, log_density, walkers * request.chains, request.seed)
     # Differential evolution suits long valleys; its short version suits curved ones.

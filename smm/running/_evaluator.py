@@ -3,12 +3,14 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smm._errors import InfeasibleError, InputError, listed, suggestion, users_traceback
-from smm.problem import Model, takes_seed
+
+if TYPE_CHECKING:
+    from smm.problem import Model
 
 # A row is the parameters that vary, a seed, and one of these. Any other number asks for the moments once more.
 MOMENTS, JACOBIAN = 0, -1
@@ -21,6 +23,7 @@ class Failure:
     row: int
     cause: str
     is_traceback: bool
+    timeout: float | None = None  # the seconds after which it was ended
 
 
 @dataclass(frozen=True)
@@ -28,27 +31,42 @@ class Answers:
     """`values` has a row for each of the first rows asked, with NaN for a bad draw."""
 
     values: np.ndarray
-    failures: list[Failure]  # the first of each kind
+    failures: list[Failure]  # the first of each kind, and every time-out
     seconds: float
 
 
 @dataclass(frozen=True)
 class Evaluator:
-    model: Model
+    model: "Model"
     fixed: Mapping[str, float]  # every parameter, in the user's order
     varying: Sequence[str]
     moments: Sequence[str]
+    seeded: bool
+
+    def prepare(self) -> None:
+        """A model file is run when it is first looked at, which must not count against a timeout."""
+        getattr(self.model, "reset", None)
+
+    def width(self, rows: np.ndarray) -> int:
+        return len(self.moments) * (len(self.varying) if rows[0, -1] == JACOBIAN else 1)
+
+    def place(self, values: Sequence[float]) -> str:
+        where = listed(f"{name} = {value:.6g}" for name, value in zip(self.varying, values, strict=True))
+        return f"At {where or 'these values'}:"
 
     def __call__(self, request: tuple[np.ndarray, int]) -> Answers:
-        """Takes rows and the length of a chunk. `reset` precedes each, so nothing depends on what ran before."""
+        """Takes rows and the length of a chunk. `reset` precedes each, so nothing depends on what ran before.
+
+        A length of 0 goes on with the chunk of the last call.
+        """
         rows, chunk = request
-        reset, seeded = getattr(self.model, "reset", None), takes_seed(self.model)
-        nothing = [np.nan] * len(self.moments) * (len(self.varying) if rows[0, -1] == JACOBIAN else 1)
+        reset, seeded = getattr(self.model, "reset", None), self.seeded
+        nothing = [np.nan] * self.width(rows)
         found, failures, began = list[list[float]](), dict[bool, Failure](), time.perf_counter()
         for k, (*values, seed, kind) in enumerate(rows.tolist()):
-            if k % chunk == 0 and time.perf_counter() - began > _LONGEST_CALL_SECONDS:
+            if (begins := chunk and k % chunk == 0) and k and time.perf_counter() - began > _LONGEST_CALL_SECONDS:
                 break
-            if k % chunk == 0 and callable(reset):
+            if begins and callable(reset):
                 reset()
             # A new mapping each time, so that a model may do with it what it likes.
             parameters = {**self.fixed, **dict(zip(self.varying, values, strict=True))}
@@ -64,8 +82,7 @@ class Evaluator:
                 found.append(nothing)
                 if (is_bug := not isinstance(error, InfeasibleError)) not in failures:
                     cause = f"\n{users_traceback(error)}" if is_bug else f" {error}"
-                    where = listed(f"{name} = {value:.6g}" for name, value in zip(self.varying, values, strict=True))
-                    failures[is_bug] = Failure(k, f"At {where or 'these values'}:{cause}", is_bug)
+                    failures[is_bug] = Failure(k, self.place(values) + cause, is_bug)
         return Answers(np.array(found), list(failures.values()), time.perf_counter() - began)
 
     def _in_order(self, returned: Any) -> list[float]:

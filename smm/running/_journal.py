@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,6 +34,7 @@ class Journal:
         self.path, self.begun_in = path, begun_in  # the format of its header
         self.entries: dict[str, Json] = {}
         self.evaluations: dict[str, list[Json]] = {}  # by the function that was evaluated
+        self._lock = threading.Lock()
 
     def record(self, key: str, result: object) -> None:
         self.entries[key] = plain(result)
@@ -41,9 +43,10 @@ class Journal:
     def append(self, line: object) -> None:
         if self.path is None:
             return
+        text = to_json(line).encode() + b"\n"
         try:
-            with self.path.open("ab") as file:
-                file.write(to_json(line).encode() + b"\n")
+            with self._lock, self.path.open("ab") as file:
+                file.write(text)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.path)) from error
 
@@ -63,6 +66,18 @@ def open_journal(folder: str | Path | None, configuration: object) -> Iterator[J
                 raise InputError(f"{folder} already holds {taken[0]}, which this would overwrite. Give another --out.")
             write_atomically(path, to_json({"format": FORMAT, "configuration": configuration}) + "\n")
         yield _read(path, plain(configuration))
+
+
+def begun_by_release(folder: Path, configuration: object = None) -> bool:
+    """Whether the folder's journal has format 1, and this configuration if one is given."""
+    try:
+        with (folder / JOURNAL).open("rb") as file:
+            header = _parsed(file.readline())
+    except OSError:
+        return False
+    if not isinstance(header, dict) or header.get("format") != 1:
+        return False
+    return configuration is None or not _differences(header.get("configuration"), plain(configuration), "")
 
 
 def _read(path: Path, configuration: Json) -> Journal:

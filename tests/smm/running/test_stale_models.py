@@ -11,9 +11,6 @@ import pytest
 import smm
 from tests.helpers import codes
 from tests.smm.problems import ONE, quick
-from tests.smm.running import test_workers
-
-scheduler = test_workers.scheduler
 
 LINEAR = "K = {}\n\ndef moments(p):\n    return {{'m': K * p['t']}}\n"
 READS_A_FILE = (

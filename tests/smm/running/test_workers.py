@@ -9,19 +9,6 @@ from smm.problem import ModelFile
 from tests.smm.problems import ONE, Forgetful, everything, fit_toy, quick, toy
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    options["env"] = {"OPENBLAS_NUM_THREADS": "2"}
-    # Without a dashboard the scheduler still opens a status port, which would otherwise listen everywhere.
-    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, scheduler_kwargs=quiet, **options) as cluster:
-        assert all(worker["host"] == "127.0.0.1" for worker in cluster.scheduler_info["workers"].values())
-        yield cluster.scheduler_address
-
-
 def test_workers_change_nothing():
     assert everything(Forgetful(), jobs=2) == everything(Forgetful(), jobs=1)
 

@@ -1,0 +1,129 @@
+"""The workers of a dask cluster."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeVar
+
+from smm._errors import ComputationError, InputError
+from smm.running._crews import WorkerLost
+from smm.running._limits import TimedOut
+from smm.running._progress import announce
+
+if TYPE_CHECKING:
+    from distributed import Future, Nanny
+
+T = TypeVar("T")
+_CONNECT_SECONDS, _WORKER_WAIT_SECONDS, _ENDING_SECONDS = 10, 600, 10
+# The scheduler keeps, under this key, the task that each stuck worker is in. Later commands then avoid it too.
+_STUCK = "smm-stuck"
+
+
+def _kill_worker(dask_worker: "Nanny") -> None:
+    """Runs in a nanny, which then starts another. The worker itself may be past answering."""
+    import psutil
+
+    worker = psutil.Process(dask_worker.pid)
+    for process in [worker, *worker.children(recursive=True)]:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def _kill_children(client_process: int) -> None:
+    """Runs in a worker. One that lives in the client's own process has children that are not the model's."""
+    import psutil
+
+    for process in psutil.Process().children(recursive=True) if os.getpid() != client_process else ():
+        with suppress(psutil.Error):
+            process.kill()
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("A scheduler needs dask. Install the project's extra: pip install '.[cluster]'") from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(f"No dask scheduler answers at {address}. Start one, or check the address.") from None
+        self._address, self._asked, self._members = address, -float("inf"), list[str]()
+
+    def members(self) -> list[str]:
+        if time.monotonic() - self._asked > 1:
+            try:
+                if not self._client.nthreads():
+                    announce(f"Waiting for workers to join {self._address}...")
+                    self._client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+                threads, stuck = self._client.nthreads(), self._stuck()
+            except TimeoutError:
+                message = f"No worker joined {self._address} in {_WORKER_WAIT_SECONDS} s. Start some."
+                raise ComputationError(message) from None
+            except (OSError, AttributeError, RuntimeError) as error:
+                raise self._gone() from error
+            # Calls in one process would share a model's state, and its global random numbers.
+            if max(threads.values(), default=1) > 1:
+                raise InputError(f"The workers at {self._address} have several threads. Start them with --nthreads 1.")
+            if threads and stuck >= set(threads):
+                raise ComputationError(
+                    f"Every worker at {self._address} is stuck in an evaluation that timed out, and has no nanny to "
+                    "restart it. Start them again without --no-nanny, and repeat the command to go on."
+                )
+            self._asked, self._members = time.monotonic(), [name for name in threads if name not in stuck]
+        return self._members
+
+    def _stuck(self) -> set[str]:
+        marked = self._client.get_metadata([_STUCK], {})
+        busy = self._client.processing() if marked else {}
+        return {name for name, task in marked.items() if task in busy.get(name, ())}
+
+    def call(self, name: str, function: Callable[[], T], timeout: float | None = None) -> T:
+        future = self._client.submit(function, workers=[name], pure=False)
+        deadline = time.monotonic() + (timeout or float("inf"))
+        while name in self._members:
+            try:
+                return future.result(timeout=min(1, max(deadline - time.monotonic(), 0.01)))
+            except TimeoutError:
+                if time.monotonic() > deadline and not future.done():
+                    self._end(name, future)
+                    raise TimedOut from None
+            except CancelledError as error:
+                raise self._gone() from error
+        raise WorkerLost
+
+    def _end(self, name: str, future: "Future[T]") -> None:
+        from distributed import fire_and_forget
+
+        client = self._client
+        if (worker := client.scheduler_info(n_workers=-1)["workers"].get(name)) is None:
+            raise WorkerLost  # it died, so the point is not to blame
+        if worker.get("nanny"):
+            future.cancel()
+            client.run(_kill_worker, workers=[name], nanny=True, on_error="ignore")
+            deadline = time.monotonic() + _ENDING_SECONDS
+            while name in client.nthreads() and time.monotonic() < deadline:
+                time.sleep(0.02)
+        else:
+            fire_and_forget(future)
+            client.set_metadata([_STUCK, name], future.key)
+            options = {"workers": [name], "on_error": "ignore"}
+            # On a thread, since a model that holds the GIL keeps the worker from answering.
+            asking = threading.Thread(
+                target=client.run, args=(_kill_children, os.getpid()), kwargs=options, daemon=True
+            )
+            asking.start()
+            asking.join(_ENDING_SECONDS)
+        self._asked = -float("inf")
+
+    def _gone(self) -> ComputationError:
+        return ComputationError(
+            f"The scheduler at {self._address} went away. Start it again, and repeat the command to go on."
+        )
+
+    def close(self, abruptly: bool) -> None:
+        self._members = []
+        self._client.close()

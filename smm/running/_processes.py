@@ -1,0 +1,103 @@
+"""Workers that are processes on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from smm.running._crews import WorkerLost
+from smm.running._limits import TimedOut
+
+if TYPE_CHECKING:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+T = TypeVar("T")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+
+def follow_parent(parent: int, own_group: bool) -> None:
+    """Sets a new process up. Ctrl-C is the parent's business, and if the parent is killed, so is this."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if own_group := own_group and hasattr(os, "setsid"):
+        os.setsid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        if own_group:
+            end_group(os.getpid())
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def end_group(leader: int) -> None:
+    """Kill a process that leads a group, with the group and any descendants that have left it."""
+    for process in _descendants(leader):
+        with suppress(ProcessLookupError, PermissionError):
+            os.kill(process, signal.SIGKILL)
+    if hasattr(os, "killpg"):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def _descendants(process: int) -> list[int]:
+    children = []
+    with suppress(OSError):
+        for listing in Path(f"/proc/{process}/task").glob("*/children"):
+            children += [int(child) for child in listing.read_text().split()]
+    return children + [each for child in children for each in _descendants(child)]
+
+
+class Processes:
+    """Each process has an executor of its own, so that one can die without taking the others' work with it.
+
+    With `own_groups`, each leads a process group, by which the programs that a model started are ended with it.
+    """
+
+    def __init__(self, count: int, own_groups: bool = False) -> None:
+        self._count, self._started, self._own_groups = count, 0, own_groups
+        self._executors: dict[str, tuple[ProcessPoolExecutor, Future[int]]] = {}
+
+    def members(self) -> list[str]:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        while len(self._executors) < self._count:
+            self._started += 1
+            setup = (os.getpid(), self._own_groups)
+            executor = ProcessPoolExecutor(1, initializer=follow_parent, initargs=setup, env=_ONE_THREAD)
+            self._executors[f"process {self._started}"] = executor, executor.submit(os.getpid)  # starts the process
+        return list(self._executors)
+
+    def call(self, name: str, function: Callable[[], T], timeout: float | None = None) -> T:
+        if (found := self._executors.get(name)) is None:
+            raise WorkerLost
+        try:
+            future: Future[T] = found[0].submit(function)
+            if timeout is not None and wait([future], timeout).not_done:
+                self._end(name)
+                raise TimedOut
+            return future.result()
+        except BrokenExecutor:
+            self._end(name)
+            raise WorkerLost from None
+
+    def _end(self, name: str) -> None:
+        if found := self._executors.pop(name, None):
+            executor, process = found
+            if self._own_groups and process.done() and not process.exception():
+                end_group(process.result())
+            executor.shutdown(kill_workers=True)
+
+    def close(self, abruptly: bool) -> None:
+        for name, (executor, _) in list(self._executors.items()):
+            if abruptly:
+                self._end(name)
+            else:
+                executor.shutdown(wait=False)

@@ -1,0 +1,33 @@
+"""Evaluates points one call at a time, so that one that hangs is known and costs no other its answer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from smm.running._evaluator import Answers, Evaluator, Failure
+from smm.running._limits import TimedOut
+
+Request = tuple[np.ndarray, int]
+
+
+def in_turn(evaluator: Evaluator, rows: np.ndarray, timeout: float, call: Callable[[Request], Answers]) -> Answers:
+    """The answers to one chunk, or to its rows up to one that times out. `call` goes to one and the same process."""
+    values, failures, seconds = [], list[Failure](), 0.0
+    for k in range(len(rows)):
+        try:
+            answers = call((rows[k : k + 1], int(k == 0)))
+        except TimedOut:
+            cause = f"{evaluator.place(rows[k, :-2].tolist())} no answer within the timeout of {timeout:g} s."
+            values.append(np.full((1, evaluator.width(rows)), np.nan))
+            failures.append(Failure(k, cause, False, timeout))
+            break
+        values.append(answers.values)
+        failures += [replace(each, row=k) for each in answers.failures]
+        seconds += answers.seconds
+    return Answers(np.vstack(values), failures, seconds)
+
+
+def joined(first: Answers, rest: Answers) -> Answers:
+    later = [replace(each, row=each.row + len(first.values)) for each in rest.failures]
+    return Answers(np.vstack([first.values, rest.values]), first.failures + later, first.seconds + rest.seconds)
