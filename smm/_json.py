@@ -1,5 +1,6 @@
 """The edge at which typed results become JSON, and JSON becomes typed results."""
 
+import base64
 import dataclasses
 import functools
 import hashlib
@@ -39,6 +40,15 @@ def to_json(value: object, indent: int | None = None) -> str:
 
 def digest(value: object) -> str:
     return hashlib.sha256(to_json(value).encode()).hexdigest()[:20]
+
+
+def pack(numbers: np.ndarray) -> str:
+    """Exact, and much shorter and quicker than a list in JSON."""
+    return base64.b64encode(numbers.astype("<f8").tobytes()).decode()
+
+
+def unpack(text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), "<f8")
 
 
 def parse(kind: type[T], value: Json) -> T:

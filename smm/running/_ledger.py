@@ -1,6 +1,5 @@
 """The ledger: the one way in which any method has the model evaluated."""
 
-import base64
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smm._json import Json, digest
+from smm._json import Json, digest, pack, unpack
 from smm.running._evaluator import JACOBIAN, MOMENTS, Answers, Evaluator, Failure
 from smm.running._forecast import Forecast
 from smm.running._journal import Journal
@@ -64,8 +63,8 @@ class Ledger:
         failures, timeout = [Failure(**each) for each in line["failures"]], self.workers.timeout or math.inf
         if any(each.timeout and each.timeout < timeout for each in failures):
             return  # it now has longer. A line with a time-out holds a single chunk
-        rows = _unpacked(line["rows"]).reshape(-1, len(self.problem.space.free) + 2)
-        values, chunk = _unpacked(line["values"]).reshape(len(rows), -1), line["chunk"]
+        rows = unpack(line["rows"]).reshape(-1, len(self.problem.space.free) + 2)
+        values, chunk = unpack(line["values"]).reshape(len(rows), -1), line["chunk"]
         self._replay |= {rows[k : k + chunk].tobytes(): values[k : k + chunk] for k in range(0, len(rows), chunk)}
         self._causes |= {rows[each.row].tobytes(): each for each in failures}
 
@@ -190,15 +189,7 @@ class Ledger:
                 self._seconds_each = max(answers.seconds / len(done), 1e-7)
                 self._causes |= {rows[done[each.row]].tobytes(): each for each in answers.failures}
                 if self._journal.path:
-                    line = {"rows": _packed(rows[done]), "values": _packed(answers.values), "chunk": chunk}
+                    line = {"rows": pack(rows[done]), "values": pack(answers.values), "chunk": chunk}
                     self._journal.append({"function": self._function, **line, "failures": answers.failures})
                 self._show(answers)
         return found
-
-
-def _packed(numbers: np.ndarray) -> str:
-    return base64.b64encode(numbers.astype("<f8").tobytes()).decode()
-
-
-def _unpacked(text: str) -> np.ndarray:
-    return np.frombuffer(base64.b64decode(text), "<f8")
