@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from results._output.table import Column, Row, Table, interval, styled
-from results._reports.tables import OPEN_SET, parameter_style, set_cells
+from results._reports.tables import OPEN_SET, emulator_note, parameter_style, set_cells
 from smm.fit import Interval, Intervals, Labelled, Record, Result, Withheld
 from smm.inference import (
     Bootstrap,
@@ -88,7 +88,7 @@ def mcmc_table(record: Record, found: QuasiPosterior) -> Table:
         f"{found.chains * found.walkers} walkers made {found.steps} steps, of which the first {found.burn_in} are "
         f"dropped. {found.acceptance:.0%} of proposals were accepted."
     )
-    return _sample_table(record, found, extras, note)
+    return _sample_table(record, found, extras, note + emulator_note(found.emulator))
 
 
 def profile_table(record: Record, found: Profile) -> Table:
@@ -100,7 +100,9 @@ def profile_table(record: Record, found: Profile) -> Table:
         f"{found.limits.profile:.2f}, and the weak-identification set below {found.limits.weak:.2f}."
     )
     columns = [_NAME, Column("Profile"), Column("Weak identification")]
-    return Table("profile", "95% sets from the profiles", columns, rows, [note, OPEN_SET])
+    return Table(
+        "profile", "95% sets from the profiles", columns, rows, [note, OPEN_SET + emulator_note(found.emulator)]
+    )
 
 
 def _by_moment(name: str, title: str, matrix: Labelled, style: str, *notes: str) -> Table:

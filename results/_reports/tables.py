@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import smm
 from results._output.table import Column, Row, Table, interval, show, style_for, styled
+from smm.emulator import Accuracy
 from smm.fit import ParameterRow, Record
 from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, SimulationNoise, sets_are_needed
 
@@ -61,6 +62,14 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
     return Table("parameters", "Parameter estimates", columns, rows, notes).without_empty_columns()
 
 
+def emulator_note(accuracy: Accuracy | None) -> str:
+    if accuracy is None:
+        return ""
+    if accuracy.abandoned:
+        return " An emulator was not accurate enough, so the true model was used throughout."
+    return f" These figures come from an emulator, taught by {accuracy.evaluations:,} more evaluations; {accuracy}."
+
+
 def weights_note(record: Record) -> list[str]:
     """With no more moments than parameters the weights do not matter."""
     estimated = isinstance(kind := record.configuration.weights, str) and kind in ("diagonal", "optimal")
@@ -82,6 +91,7 @@ def _source_of_errors(record: Record) -> str:
         text = "Sandwich standard errors and normal intervals."
     else:
         return "No standard error can be trusted here, so none is given."
+    text += emulator_note(bootstrap.emulator) if (bootstrap := record.inference.of(Bootstrap)) else ""
     if not known and len(record.moments) > 1:
         text += " The moments are taken to be uncorrelated."
     if record.inference.of(SimulationNoise):

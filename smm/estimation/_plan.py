@@ -70,9 +70,8 @@ class Plan:
         if (ratio := setup.simulation_ratio) is not None and finite_number(ratio, "simulation_ratio") <= 0:
             raise InputError(f"simulation_ratio is {ratio}. Give a positive number.")
         count, draws, all_draws = checked_draws(setup.targets, setup.bootstrap, setup.draws)
-        self.request = Request(
-            whole_number(setup.seed, "seed", 0, 2**31), count, draws, all_draws, ratio, exact=checked_exact(setup.exact)
-        )
+        seed, exact = whole_number(setup.seed, "seed", 0, 2**31), checked_exact(setup.exact)
+        self.request = Request(seed, count, draws, all_draws, ratio, exact=exact, brief=setup.is_variant)
         self.configuration = Configuration(
             model=self.problem.identity,
             **vars(self.problem.statement()),
@@ -138,7 +137,8 @@ class Plan:
         problem, notices, method = self.problem, list(self.setup.notices), self.setup.search.method
         ledger, size = Ledger(problem, self.request.seed, workers, journal, silent), len(problem.space.free)
         ledger.expect(_effort.of_estimation(method, self.request, size))
-        searching, stopped_in = search.Search(ledger, self.setup.search), None
+        known = self.setup.learnt.within(problem) if self.setup.learnt else None
+        searching, stopped_in = search.Search(ledger, self.setup.search, self.setup.is_variant, known), None
         try:
             with ledger.stage("Search", _effort.of_search(method, size)):
                 search.METHODS[method](searching)
@@ -163,6 +163,7 @@ class Plan:
             inference=Inference(),
             work={},
             published=self.setup.description.published,
+            learnt=self.setup.learnt,
         )
         methods = [] if stopped_in else [inference.NOISE, *inference.METHODS.values()]
         return _with_inference(record, ledger, "estimate", methods, self.request, stopped_in)
@@ -201,7 +202,7 @@ def _with_inference(
     stopped_in: str | None = None,
 ) -> tuple[Record, Estimate]:
     """The record with the results of these methods, or of those that the budget allows, and the work that they took."""
-    estimate = Estimate(ledger, record.search, stored_moments(record), Inference(record.inference))
+    estimate = Estimate(ledger, record.search, stored_moments(record), Inference(record.inference), record.learnt)
     key = _stopping.CHECKS
     try:
         for method in methods:
@@ -220,7 +221,8 @@ def _with_inference(
         earlier.traceback or ledger.traceback,
         earlier.timed_out or ledger.timed_out,
     )
-    return replace(record, failures=failures, inference=estimate.inference, work=record.work | {stage: work}), estimate
+    record = replace(record, failures=failures, inference=estimate.inference, work=record.work | {stage: work})
+    return replace(record, learnt=estimate.learnt), estimate
 
 
 def _summarised(record: Record, estimate: Estimate) -> Record:

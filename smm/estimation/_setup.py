@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smm._errors import InputError, suggestion
+from smm.emulator import Learnt
 from smm.fit import Configuration, Notice
 from smm.problem import (
     Description,
@@ -45,6 +46,8 @@ class Setup:
     simulation_ratio: float | None = None
     notices: tuple[Notice, ...] = ()  # warnings about the input
     origin: Mapping[str, str] = field(default_factory=dict)  # where the model lies
+    is_variant: bool = False  # its search is short, since it starts at the baseline's estimates
+    learnt: Learnt | None = None  # earlier evaluations of this very function
     exact: bool = False
     timeout: float | None = None  # these two are for the command's Workers, and no part of a run's identity
     budget: int | None = None

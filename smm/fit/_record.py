@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from smm._json import ALWAYS, Array, Json, ParsedBy
+from smm.emulator import Learnt
 from smm.fit._notice import Notice
 from smm.fit._results import Inference
 from smm.problem import Published, Statement, Value
@@ -95,6 +96,7 @@ class Record:
     inference: Annotated[Inference, ParsedBy(Inference.read)]
     work: dict[str, Work]  # by stage, so that repeating an inference does not count its evaluations twice
     published: Published | None = None
+    learnt: Learnt | None = None
 
     @property
     def stopped_in(self) -> str | None:

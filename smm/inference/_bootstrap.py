@@ -1,24 +1,21 @@
 """Re-estimation on draws of the data moments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smm._errors import InputError, listed
+from smm.emulator import Accuracy, is_affordable_directly
 from smm.fit import Inference, Intervals, Notice, Withheld, by_name, cautions
-from smm.inference._estimate import Estimate, Request, SimulationNoise
+from smm.inference._draws import Solutions, solve_directly
+from smm.inference._draws_emulated import WALLED_SHARE, solve_on_emulator
+from smm.inference._estimate import Estimate, Request, SimulationNoise, inaccuracy
 from smm.inference._identification import Doubt
 from smm.inference._sandwich import Sandwich, flat_parameters
 from smm.problem import Targets, labelled_values, whole_number
-from smm.search import Descent, Objectives, OtherOptimum
 
 DEFAULT_DRAWS, MAX_DRAWS = 1000, 100_000
-_TOLERANCE = 1e-3
-# A draw starts from the best-fitting solution of the earlier waves.
-_WAVE_ENDS = (6, 16, 36, 66)
-_MOST_DERIVATIVES_A_WAVE = 5_000_000
-# Another optimum is tried for every draw if its g'S^-1 g is within this of the estimate's.
-WITHIN_REACH = 12.0
+_FEWEST_EMULATED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +28,7 @@ class Bootstrap(Intervals, key="bootstrap", title="Bootstrap"):
     moment_sd: dict[str, float]
     draws: dict[str, list[float]]
     objectives: list[float]
+    emulator: Accuracy | None = None
 
 
 def checked_draws(
@@ -62,48 +60,13 @@ def _normal(covariance: np.ndarray, count: int, seed: int) -> np.ndarray:
     return np.random.default_rng([seed, 1]).standard_normal((count, len(size))) @ root * size
 
 
-@dataclass(frozen=True)
-class _Solutions:
-    """One row for each draw."""
-
-    points: np.ndarray
-    moments: np.ndarray
-    converged: np.ndarray
-    blocked: np.ndarray  # by points at which the model fails
-
-
-def _solve_from(estimate: Estimate, start: OtherOptimum, jacobian: np.ndarray | None, draws: np.ndarray) -> _Solutions:
-    distance, shape = estimate.problem.distance, (1, len(estimate.problem.root), len(start.point))
-    points, moments = start.point[None], start.moments[None]
-    jacobians = np.zeros(shape) if jacobian is None else jacobian.reshape(shape)
-    solved, most = [], max(_MOST_DERIVATIVES_A_WAVE // jacobians.size, 30)
-    for wave in np.split(draws, [*_WAVE_ENDS, *range(_WAVE_ENDS[-1] + most, len(draws), most)]):
-        if not len(wave):
-            break
-        reached, wanted = distance.residuals(moments), distance.residuals(wave)
-        nearest = (np.vecdot(reached, reached) - 2 * wanted @ reached.T).argmin(axis=1)
-        found = Objectives(estimate.ledger, distance, points[nearest], wave)
-        descent = Descent(found, _TOLERANCE, estimate.search.step).run(jacobians[nearest])
-        solved.append((found.points, found.moments, descent.converged, descent.blocked))
-        if len(points) <= _WAVE_ENDS[-2] + 1:
-            usable = np.isfinite(found.values)
-            points, moments = np.vstack([points, found.points[usable]]), np.vstack([moments, found.moments[usable]])
-            jacobians = np.vstack([jacobians, descent.jacobians[usable]])
-    return _Solutions(*map(np.concatenate, zip(*solved, strict=True)))
-
-
-def _solve_draws(estimate: Estimate, draws: np.ndarray) -> _Solutions:
-    """From the estimate and from each optimum that fits nearly as well. Each draw keeps its best."""
-    tries = [_solve_from(estimate, OtherOptimum(estimate.point, estimate.moments), estimate.search.jacobian, draws)]
-    tries += [_solve_from(estimate, other, None, draws) for other in estimate.optima_within(WITHIN_REACH)]
-    distance = estimate.problem.distance
-    values = np.array([distance(each.moments, draws) for each in tries])
-    # Exact ties, as between labels that can be swapped, are settled by lot.
-    tied = values <= values.min(axis=0) + 10 * _TOLERANCE * np.median(distance(estimate.moments, draws)) / len(
-        distance.root
-    )
-    best = np.argmax(tied * (1 + np.random.default_rng(0).random(values.shape)), axis=0), np.arange(len(draws))
-    return _Solutions(*(np.array(field)[best] for field in zip(*(vars(each).values() for each in tries), strict=True)))
+def _solve(estimate: Estimate, draws: np.ndarray, exact: bool) -> tuple[Solutions, Accuracy | None]:
+    if exact or len(draws) < _FEWEST_EMULATED or not estimate.can_emulate:
+        return solve_directly(estimate, draws), None
+    solved, accuracy = solve_on_emulator(estimate, draws)
+    if accuracy.is_enough or not is_affordable_directly(5 * len(draws) * (len(estimate.point) + 1)):
+        return solved, accuracy
+    return solve_directly(estimate, draws), replace(accuracy, abandoned=True)
 
 
 def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
@@ -117,8 +80,8 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
 
     if isinstance(doubt := estimate.linear, Doubt) and doubt.kind == "wall":
         return Withheld(withheld=doubt.reason)
-    solved = _solve_draws(estimate, draws)
-    if (walled := solved.blocked.mean()) > 0.1:
+    solved, accuracy = _solve(estimate, draws, request.exact)
+    if (walled := solved.blocked.mean()) > WALLED_SHARE:
         warnings.append(cautions.AT_WALL(what=f"{walled:.0%} of the bootstrap's draws end"))
         return Withheld(withheld="many draws end where the model starts to fail", warnings=warnings)
     points, moments, converged = solved.points, solved.moments, solved.converged
@@ -131,7 +94,7 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
     if len(points) < 50:
         warnings.append(cautions.FEW_DRAWS(count=len(points)))
 
-    warnings += _better_fit(estimate, moments)
+    warnings += _better_fit(estimate, points, moments)
     totals, variances = problem.with_measurement_error(moments, draws)
     names, values = estimate.names, np.hstack([problem.space.from_box(points), variances])
     on_lower, on_upper = (values <= estimate.lower).mean(axis=0), (values >= estimate.upper).mean(axis=0)
@@ -141,22 +104,27 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
         count=count,
         source="normal" if request.draws is None else "given",
         failures=failed,
-        intervals=estimate.sample_intervals(values),
+        intervals=estimate.sample_intervals(values, solved.optimum[kept]),
         share_on_lower=by_name(names, on_lower),
         share_on_upper=by_name(names, on_upper),
         moment_sd=by_name(problem.targets.names, totals.std(axis=0, ddof=1)),
         draws=by_name(names, values.T),
         objectives=problem.distance(moments, draws).tolist(),
-        warnings=warnings,
+        emulator=accuracy,
+        warnings=warnings + inaccuracy(accuracy, "the bootstrap"),
     )
 
 
-def _better_fit(estimate: Estimate, moments: np.ndarray) -> list[Notice]:
+def _better_fit(estimate: Estimate, points: np.ndarray, moments: np.ndarray) -> list[Notice]:
     """The draws have explored the neighbourhood, so they test the search at no cost."""
     distance = estimate.problem.distance
     objectives, moved = distance(moments), (np.abs(moments - estimate.moments) / estimate.scale)[:, distance.fitted]
     better = (objectives < 0.9 * distance(estimate.moments)) & (moved.max(axis=1) > 0.5)
-    return [cautions.DRAW_FITS_BETTER(objective=objectives[better].min())] if better.any() else []
+    if not better.any():
+        return []
+    # The moments may be the emulator's, so the true model has the last word.
+    found = float(distance(estimate.ledger.moments(points[better][[objectives[better].argmin()]]))[0])
+    return [cautions.DRAW_FITS_BETTER(objective=found)] if found < 0.9 * distance(estimate.moments) else []
 
 
 def _off_centre(targets: Targets, draws: np.ndarray) -> list[Notice]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smm.running import Ledger
+from smm.search import SearchResult
 
 _WIDEST, _NARROWEST, _SMOOTH, _JUMPY = 0.05, 1e-13, 0.01, 0.03
 
@@ -72,6 +73,23 @@ def differentiate(ledger: Ledger, point: np.ndarray, centre: np.ndarray, scale: 
     steps[k], narrow[k], wide[k] = 2 * steps[k], wide[k], wider[better]
     # Richardson's extrapolation where the moments are smooth; where they jump, the wider step averages more.
     return Derivatives(steps, wide.T, narrow.T, np.where(smooth[:, None], (4 * narrow - wide) / 3, wide).T)
+
+
+def from_the_search(ledger: Ledger, search: SearchResult, scale: np.ndarray) -> Derivatives | None:
+    """The search's last differences, which the ledger still holds, if the two sides of each agree."""
+    if (
+        (centre := search.differenced_at) is None
+        or ledger.has_jacobian
+        or not (np.abs(centre - 0.5) < 0.5 - search.step).all()
+    ):
+        return None
+    moves = search.step * np.eye(len(centre))
+    found = ledger.moments(np.vstack([centre, centre + moves, centre - moves]))
+    up, down = np.split((found[1:] - found[0]) / search.step, 2)
+    if not (_differ(up, -down, scale) < _SMOOTH).all():
+        return None
+    steps = 1 / np.maximum(np.abs(up / scale).max(axis=1), 1 / _WIDEST)
+    return Derivatives(steps, up.T, -down.T, (up - down).T / 2)
 
 
 def curvature(ledger: Ledger, point: np.ndarray, steps: np.ndarray, loadings: np.ndarray) -> np.ndarray | None:

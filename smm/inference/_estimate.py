@@ -8,8 +8,9 @@ import numpy as np
 
 from smm._errors import InputError
 from smm._json import Array, plain
-from smm.fit import Inference, Interval, Result
-from smm.inference._derivatives import Derivatives, differentiate
+from smm.emulator import Accuracy, Emulator, Learnt
+from smm.fit import Inference, Interval, Notice, Result, cautions
+from smm.inference._derivatives import Derivatives, differentiate, from_the_search
 from smm.inference._formulas import Z, percentile_interval, sandwich_errors, sensitivity
 from smm.inference._identification import Doubt, find_doubt
 from smm.problem import Distance, inverse_root, is_diagonal, spectrum
@@ -17,6 +18,7 @@ from smm.running import Ledger
 from smm.search import OtherOptimum, SearchResult
 
 DEFAULT_STEPS, DEFAULT_CHAINS = 1500, 2
+_MOST_EMULATED_PARAMETERS = 60
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Request:
     steps: int | None = None
     chains: int = DEFAULT_CHAINS
     exact: bool = False
+    brief: bool = False  # leave out what a table of variants does not show
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +48,15 @@ class SimulationNoise(Result, key="simulation", title="Simulation noise"):
 class Estimate:
     """A solved problem. `names`, `values` and the bounds cover the free parameters, then the measurement errors."""
 
-    def __init__(self, ledger: Ledger, search: SearchResult, moments: np.ndarray, inference: Inference) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        search: SearchResult,
+        moments: np.ndarray,
+        inference: Inference,
+        learnt: Learnt | None = None,
+    ) -> None:
+        self._learnt = learnt
         self.ledger, self.search, self.inference = ledger, search, inference
         self.problem, self.point = problem, point = ledger.problem, search.point
         self.moments = moments  # without measurement error
@@ -56,6 +67,8 @@ class Estimate:
         self.lower = np.concatenate([problem.space.lower, np.zeros(len(variances))])
         self.upper = np.concatenate([problem.space.upper, np.full(len(variances), np.inf)])
         self.at_bound = (self.values <= self.lower) | (self.values >= self.upper)
+        # Whoever asks for one descent wants few evaluations, so shortcuts are tried wherever they can be checked.
+        self.is_thrifty = search.method == "least-squares"
         self.has_errors = problem.targets.covariance is not None
 
     @cached_property
@@ -118,7 +131,25 @@ class Estimate:
         return small if small >= 3 and values[-1] < len(values) / 2 and (plain_errors > 3 * best).any() else 0
 
     @cached_property
+    def emulator(self) -> Emulator:
+        """It starts from the search's evaluations and the derivatives', so there must be derivatives."""
+        assert self.derivatives
+        return Emulator(self.ledger, self.moments, self.scale, self._learnt)
+
+    @property
+    def can_emulate(self) -> bool:
+        return len(self.point) <= _MOST_EMULATED_PARAMETERS and self.derivatives is not None
+
+    @property
+    def learnt(self) -> Learnt | None:
+        """What later commands can start from."""
+        return self.emulator.lessons.learnt() if "emulator" in vars(self) else self._learnt
+
+    @cached_property
     def derivatives(self) -> Derivatives | None:
+        quick = from_the_search(self.ledger, self.search, self.scale) if self.is_thrifty and self.has_errors else None
+        if quick and find_doubt(self, quick) is None:
+            return quick
         return differentiate(self.ledger, self.point, self.moments, self.scale)
 
     @cached_property
@@ -145,11 +176,20 @@ class Estimate:
         se = np.where(self.at_bound, np.nan, se)
         return _intervals(self.names, se, *np.clip(self.values + np.outer((-Z, Z), se), self.lower, self.upper))
 
-    def sample_intervals(self, sample: np.ndarray) -> dict[str, Interval]:
-        """Standard deviations and percentile intervals of draws in rows, for as many parameters as they have."""
-        count = sample.shape[1]
-        ends = np.clip(percentile_interval(sample), self.lower[:count], self.upper[:count])
-        return _intervals(self.names[:count], sample.std(axis=0, ddof=1), *ends)
+    def sample_intervals(self, sample: np.ndarray, optimum: np.ndarray) -> dict[str, Interval]:
+        """Standard deviations and percentile intervals of draws in rows, each of which belongs to an `optimum`.
+
+        The interval holds 95% of the draws at each optimum that has over 2.5% of them, since any may be the true one.
+        """
+        common = np.flatnonzero(np.bincount(optimum) > max(0.025 * len(sample), 2))
+        ends = np.array([percentile_interval(part) for part in (sample, *(sample[optimum == k] for k in common))])
+        low, high = np.clip((ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)), self.lower, self.upper)
+        return _intervals(self.names, sample.std(axis=0, ddof=1), low, high)
+
+
+def inaccuracy(accuracy: Accuracy | None, what: str) -> list[Notice]:
+    doubtful = accuracy and not (accuracy.is_enough or accuracy.abandoned)
+    return [cautions.EMULATOR_INACCURATE(what=what, how=accuracy)] if doubtful else []
 
 
 def _intervals(names: Sequence[str], *columns: np.ndarray) -> dict[str, Interval]:

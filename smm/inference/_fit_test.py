@@ -9,7 +9,7 @@ from smm.fit import Inference, Notice, Result, by_name, cautions
 from smm.inference._estimate import Estimate, Request
 from smm.inference._formulas import LEVEL, Z, sandwich_errors, sensitivity
 from smm.inference._j_test import JTest
-from smm.inference._profile_curves import minimise
+from smm.inference._profile_curves import Landscape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,7 @@ def fit_test(estimate: Estimate, _: Request) -> FitTest:
         limit = if_independent = len(estimate.gap) * Z**2
     elif least > if_independent:
         starts = [estimate.point, *(other.point for other in estimate.search.other_optima)]
-        least = min(node.objective for node in minimise(estimate, starts, -1, 1e-3))
+        least = min(node.objective for node in Landscape(estimate, estimate.ledger).minimise(starts, -1, 1e-3))
 
     warnings = list[Notice]()
     if test and test.p_value < 1 - LEVEL and test.rejected_in_worst_case is not False:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_DISAGREEMENT, _OTHER_SEEDS = 0.25, 10
 # In standard errors: a departure from linearity that is too large, and one that is worth a closer look.
-_TOO_BENT, _BENT = 1.0, 0.05
+_TOO_BENT, _BENT, _BENT_IF_THRIFTY = 1.0, 0.05, 0.4
 
 
 @dataclass(frozen=True)
@@ -98,23 +98,34 @@ def _within_the_box(point: np.ndarray, moves: np.ndarray) -> np.ndarray:
     return moves * np.minimum(shares.min(axis=-1, keepdims=True), 1.0)
 
 
+def wald_ends(variance: np.ndarray) -> np.ndarray:
+    """For each parameter, the move to the upper end of its 95% interval with the others following."""
+    return Z * variance / np.sqrt(np.diag(variance))[:, None]
+
+
+def beyond_linear(estimate: "Estimate", derivatives: Derivatives, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The moves, shortened to stay in the box, and how far the fitted moments then depart from their linear part."""
+    moves = _within_the_box(estimate.point, moves)
+    found = estimate.ledger.moments(np.clip(estimate.point + moves, 0, 1))
+    return moves, (found - estimate.moments - moves @ derivatives.best.T)[:, estimate.problem.fitted]
+
+
 def _bent(estimate: "Estimate", derivatives: Derivatives, loadings: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The parameters that would move by over a standard error if the moments' curvature were allowed for.
 
     It is measured at each end of each Wald interval, and then sideways from there along the most curved ones.
     """
-    fitted, se, size = estimate.problem.fitted, np.sqrt(np.diag(variance)), len(variance)
+    se, size = np.sqrt(np.diag(variance)), len(variance)
 
     def departures(moves: np.ndarray) -> np.ndarray:
         """[move, parameter], in standard errors; 0 where the model fails."""
-        moves = _within_the_box(estimate.point, moves)
-        found = estimate.ledger.moments(np.clip(estimate.point + moves, 0, 1))
-        return np.nan_to_num((found - estimate.moments - moves @ derivatives.best.T)[:, fitted] @ loadings.T / se)
+        return np.nan_to_num(beyond_linear(estimate, derivatives, moves)[1] @ loadings.T / se)
 
-    ends = Z * variance / se[:, None]
+    ends = wald_ends(variance)
     at_ends = np.abs(departures(np.vstack([ends, -ends]))).reshape(2, size, size).max(axis=0)
     bent = np.diag(at_ends) > _TOO_BENT
-    curved = [k for k in np.argsort(-at_ends.max(axis=1))[:2] if at_ends[k].max() > _BENT]
+    worth_a_look = _BENT_IF_THRIFTY if estimate.is_thrifty and size > 2 else _BENT
+    curved = [k for k in np.argsort(-at_ends.max(axis=1))[:2] if at_ends[k].max() > worth_a_look]
     correlations = variance / np.outer(se, se)
     pairs = [(j, k) for k in curved for j in range(size) if abs(correlations[j, k]) < 0.999]
     if bent.any() or not pairs:

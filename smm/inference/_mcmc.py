@@ -1,28 +1,27 @@
-"""Chernozhukov and Hong's quasi-posterior, exp(-g' S^-1 g / 2) on a flat prior, sampled by emcee."""
+"""Chernozhukov and Hong's quasi-posterior, exp(-g' S^-1 g / 2) on a flat prior."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smm._errors import ComputationError
-from smm.fit import Intervals, by_name, cautions
-from smm.inference._bootstrap import WITHIN_REACH
-from smm.inference._estimate import DEFAULT_STEPS, Estimate, Request
+from smm.emulator import Accuracy
+from smm.fit import Interval, Intervals, by_name, cautions
+from smm.inference._chain import ENOUGH_TIMES, THIN, Chain
+from smm.inference._estimate import DEFAULT_STEPS, Estimate, Request, inaccuracy
+from smm.inference._formulas import LEVEL
 
 MAX_STEPS, MAX_CHAINS = 200_000, 256
-_THIN, _BURN_IN, _ENOUGH_TIMES = 5, 1 / 3, 50
+_MOST_UNASKED_STEPS = 15_000
 _SAMPLES_KEPT, _TRACE_POINTS, _TRACED_WALKERS = 2000, 200, 3
-
-LogDensity = Callable[[np.ndarray], np.ndarray]
+_TRAINING_ROUNDS, _TRAINING_STEPS, _WEIGHED, _TRAINED_SHARE = 5, 300, 600, 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
 class QuasiPosterior(Intervals, key="mcmc", title="Quasi-posterior"):
     steps: int
     chains: int
-    walkers: int  # in each chain
+    walkers: int  # for each chain
     burn_in: int
     acceptance: float
     median: dict[str, float]
@@ -31,78 +30,103 @@ class QuasiPosterior(Intervals, key="mcmc", title="Quasi-posterior"):
     draws: dict[str, list[float]]
     trace_steps: list[int]
     traces: dict[str, list[list[float]]]  # by parameter and walker
+    emulator: Accuracy | None = None
 
 
-def _spread(estimate: Estimate) -> np.ndarray:
-    """A root of roughly the posterior's covariance, shrunk so that no walker starts far up a curved valley's side."""
-    size = len(estimate.point)
-    if estimate.derivatives is None:
-        return 1e-3 * np.eye(size)
-    weighted = estimate.optimal_distance.root @ estimate.derivatives.best[estimate.problem.fitted]
-    _, singular, directions = np.linalg.svd(np.vstack([weighted, 6 * np.eye(size)]), full_matrices=False)
-    return 0.7 * directions.T / singular @ directions
+@dataclass(frozen=True)
+class _Weighed:
+    """Points of an emulated chain, with the importance weights that the true model gives them."""
+
+    points: np.ndarray
+    weights: np.ndarray  # they sum to one
+    error: float
+
+    @classmethod
+    def of(cls, estimate: Estimate, points: np.ndarray) -> "_Weighed":
+        distance, emulated = estimate.optimal_distance, estimate.emulator.moments(points)
+        truth, errors = estimate.emulator.check(points)
+        if np.isnan(truth[:, 0]).all():
+            return cls(points, np.zeros(len(points)), 1e6)
+        logs = (distance(emulated) - distance(truth)) / 2
+        weights = np.exp(logs - logs.max())
+        return cls(points, weights / weights.sum(), float(np.sqrt(np.nanmean(errors**2, axis=0)).max()))
+
+    @property
+    def kept_share(self) -> float:
+        return float(self.weights.sum() / max(len(self.weights) * self.weights @ self.weights, 1e-300))
 
 
-def _scatter(estimate: Estimate, log_density: LogDensity, count: int, seed: int) -> np.ndarray:
-    """Walkers around the estimate and its rivals, mirrored into the box so that they differ even on a bound."""
-    random, spread = np.random.default_rng([seed, 2]), _spread(estimate)
-    walkers = np.empty((0, len(spread)))
-    centres = np.array([estimate.point, *(other.point for other in estimate.optima_within(WITHIN_REACH))])
-    for _ in range(100):
-        tried = centres[np.arange(len(walkers), count) % len(centres)]
-        tried = tried + random.standard_normal(tried.shape) @ spread
-        tried = np.abs((tried + 1) % 2 - 1)
-        if len(walkers := np.vstack([walkers, tried[np.isfinite(log_density(tried))]])) == count:
-            return walkers
-    raise ComputationError("The model fails almost everywhere around the estimate, so no chain can start.")
+def _on_emulator(estimate: Estimate, walkers: int, request: Request) -> tuple[Chain, _Weighed]:
+    estimate.emulator.learn()
+    chain = Chain(estimate, estimate.emulator, walkers, request.seed)
+    for turn in range(_TRAINING_ROUNDS):
+        # The first walks are wider than the posterior, since weights cannot restore a region that is never visited.
+        chain.temperature = 2.0 if turn < 2 else 1.0
+        chain.run(_TRAINING_STEPS, afresh=True)
+        weighed = _Weighed.of(estimate, chain.pick(min(25 + 15 * len(estimate.point), 170)))
+        estimate.emulator.learn()
+        if turn and weighed.kept_share > _TRAINED_SHARE:
+            break
+    chain.temperature = 1.0
+    chain.run(_rounded(request.steps or DEFAULT_STEPS), afresh=True)
+    # Steps on the emulator cost no evaluations, so unless a number is asked for they go on until there are enough.
+    while request.steps is None and (made := THIN * len(chain.path)) < min(chain.steps_needed(), _MOST_UNASKED_STEPS):
+        chain.run(_rounded(min(1.2 * chain.steps_needed(), _MOST_UNASKED_STEPS) - made))
+    return chain, _Weighed.of(estimate, chain.pick(_WEIGHED))
+
+
+def _rounded(steps: float) -> int:
+    return math.ceil(steps / 50) * 50
+
+
+def _summary(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, float, float]:
+    """The standard deviation, the ends of the interval, and the median. Some weights may be negative."""
+    order, tail = np.argsort(values), (1 - LEVEL) / 2
+    below = np.maximum.accumulate(np.cumsum(weights[order]) - weights[order] / 2)
+    low, high, median = np.interp((tail, 1 - tail, 0.5), below, values[order]).tolist()
+    return math.sqrt(max(weights @ (values - weights @ values) ** 2, 0)), low, high, median
 
 
 def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
-    import emcee
+    space, size, began = estimate.problem.space, len(estimate.point), estimate.ledger.evaluations
+    walkers, weighed, accuracy = max(12, 2 * size + 6), None, None
+    if estimate.can_emulate and not request.exact:
+        chain, weighed = _on_emulator(estimate, walkers * request.chains, request)
+        accuracy = Accuracy(estimate.ledger.evaluations - began, weighed.error, 0.0, 0.0, kept_share=weighed.kept_share)
+    # A small problem's direct chain is affordable.
+    if accuracy is None or (not accuracy.is_enough and size <= 3):
+        chain, weighed = Chain(estimate, estimate.ledger, walkers * request.chains, request.seed), None
+        chain.run(_rounded(request.steps or DEFAULT_STEPS))
+        accuracy = accuracy and replace(accuracy, abandoned=True)
 
-    def log_density(points: np.ndarray) -> np.ndarray:
-        found, inside = np.full(len(points), -np.inf), ((points >= 0) & (points <= 1)).all(axis=1)
-        found[inside] = -distance(estimate.ledger.moments(points[inside])) / 2
-        return found
+    sample, shown = chain.kept.reshape(-1, size), chain.pick(_SAMPLES_KEPT)
+    weights = np.full(len(sample), 1 / len(sample))
+    if weighed and weighed.weights.any():
+        # The whole chain, corrected by the difference that the true weights make to the points that were weighed.
+        sample, weights = np.vstack([sample, weighed.points]), np.r_[weights, weighed.weights - 1 / len(weighed.points)]
+        shown = np.random.default_rng(0).choice(weighed.points, _SAMPLES_KEPT, p=weighed.weights)
+        if not weighed.weights.all():
+            sample = np.clip(sample, shown.min(axis=0), shown.max(axis=0))
+    found = {name: _summary(values, weights) for name, values in zip(space.free, space.from_box(sample).T, strict=True)}
 
-    space, size, distance = estimate.problem.space, len(estimate.point), estimate.optimal_distance
-    walkers, steps = max(12, 2 * size + 6), math.ceil((request.steps or DEFAULT_STEPS) / 50) * 50
-    # All chains' walkers form one ensemble, so that each half of it is one wide batch.
-    start = _scatter(estimate, log_density, walkers * request.chains, request.seed)
-    # Differential evolution suits long valleys; its short version suits curved ones.
-    short = emcee.moves.DEMove(gamma0=0.6 / math.sqrt(2 * size))
-    moves = [(emcee.moves.DEMove(), 0.5), (short, 0.3), (emcee.moves.StretchMove(), 0.2)]
-    if estimate.optima_within(WITHIN_REACH):
-        # The whole difference between walkers at two optima carries a third from one to the other.
-        moves.append((emcee.moves.DEMove(gamma0=1.0), 0.6))
-    sampler = emcee.EnsembleSampler(len(start), size, log_density, moves=moves, vectorize=True)
-    # emcee silently ignores a generator, and needs the state tuple.
-    state = emcee.State(start, random_state=np.random.RandomState([request.seed, 3]).get_state())
-    sampler.run_mcmc(state, steps // _THIN, thin_by=_THIN, skip_initial_state_check=True)
-
-    path = space.from_box(sampler.get_chain())  # [step, walker, parameter]
-    burned = int(_BURN_IN * len(path))
-    kept, names, warnings = path[burned:], space.free, []
-    with np.errstate(invalid="ignore", divide="ignore"):
-        # A walker that never moved gives NaN, and then the whole chain is one observation.
-        times = _THIN * np.clip(np.nan_to_num(emcee.autocorr.integrated_time(kept, tol=0), nan=len(kept)), 1, None)
-    if len(kept) * _THIN < _ENOUGH_TIMES * times.max():
-        needed = math.ceil(_ENOUGH_TIMES * times.max() / (1 - _BURN_IN) / 100) * 100
-        warnings.append(cautions.SHORT_CHAIN(kept=len(kept) * _THIN, time=times.max(), needed=needed))
-    sample, stride = kept.reshape(-1, size), math.ceil(len(path) / _TRACE_POINTS)
+    path, times, kept = space.from_box(chain.path), chain.autocorrelation_times(), THIN * len(chain.kept)
+    steps, stride, warnings = THIN * len(path), math.ceil(len(path) / _TRACE_POINTS), inaccuracy(accuracy, "the chain")
+    if kept < ENOUGH_TIMES * times.max():
+        warnings.append(cautions.SHORT_CHAIN(kept=kept, time=times.max(), needed=chain.steps_needed()))
     traced = np.linspace(0, path.shape[1] - 1, _TRACED_WALKERS).astype(int)
     return QuasiPosterior(
         steps=steps,
         chains=request.chains,
         walkers=walkers,
-        burn_in=burned * _THIN,
-        acceptance=float(sampler.acceptance_fraction.mean()),
-        intervals=estimate.sample_intervals(sample),
-        median=by_name(names, np.median(sample, axis=0)),
-        autocorrelation_time=by_name(names, times),
-        effective_size=by_name(names, len(sample) * _THIN / times),
-        draws=by_name(names, np.random.default_rng(0).permutation(sample)[:_SAMPLES_KEPT].T),
-        trace_steps=list(range(_THIN, steps + 1, _THIN * stride)),
-        traces=by_name(names, path[::stride, traced].T),
+        burn_in=steps - kept,
+        acceptance=chain.acceptance,
+        intervals={name: Interval(*each[:3]) for name, each in found.items()},
+        median={name: each[3] for name, each in found.items()},
+        autocorrelation_time=by_name(space.free, times),
+        effective_size=by_name(space.free, path.shape[1] * kept / times * (weighed.kept_share if weighed else 1)),
+        draws=by_name(space.free, space.from_box(shown).T),
+        trace_steps=list(range(THIN, steps + 1, THIN * stride)),
+        traces=by_name(space.free, path[::stride, traced].T),
+        emulator=accuracy,
         warnings=warnings,
     )

@@ -1,26 +1,24 @@
 """The confidence sets that the profiles of g' S^-1 g give."""
 
-import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import chdtri
 
 from smm._errors import ComputationError, listed
 from smm._json import plain
+from smm.emulator import Accuracy, is_affordable_directly
 from smm.fit import Inference, Interval, Intervals, cautions
 from smm.inference._bootstrap import Bootstrap, disagreeing_errors
-from smm.inference._estimate import Estimate, Request
+from smm.inference._estimate import Estimate, Request, inaccuracy
 from smm.inference._fit_test import FitTest
 from smm.inference._formulas import LEVEL, Z
-from smm.inference._profile_curves import TOLERANCE, Curve, Node, height, minimise, trace_curves
+from smm.inference._profile_curves import Curve, Landscape, Node, crossings, height, least, refine_ends
+from smm.inference._profile_emulated import trace_on_emulator
 from smm.inference._rivals import Rivals
 from smm.inference._sandwich import flat_parameters
 from smm.problem import ParameterSpace
-
-_MOST_REFINEMENTS, _CLOSE_ENOUGH = 15, 0.15
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,7 @@ class Profile(Intervals, key="profile", title="Profile"):
     curves: dict[str, Plotted]
     # For each parameter, those others whose bounds end its profile set.
     closed_by_bounds: dict[str, list[str]] = field(default_factory=dict)
+    emulator: Accuracy | None = None
 
 
 def sets_are_needed(inference: Inference, at_bound: bool) -> bool:
@@ -87,34 +86,8 @@ def _strain(node: Node) -> np.ndarray:
     return np.where(pressing, gradient**2 / np.where(size > 0, size, 1.0), 0.0)
 
 
-def _crossings(curve: Curve, lowest: float, limit: float) -> Iterator[tuple[np.ndarray, Node, Node]]:
-    """Where the profile passes `limit`, between a node inside and one outside.
-
-    The root of its excess is linear if it is a parabola.
-    """
-    for inside, outside in (sorted(pair, key=height) for pair in itertools.pairwise(curve)):
-        if inside.objective <= limit < outside.objective:
-            near, far, goal = np.sqrt(np.maximum(np.array([inside.objective, outside.objective, limit]) - lowest, 0))
-            share = 0.5 if far == math.inf else (goal - near) / (far - near)
-            yield inside.point + share * (outside.point - inside.point), inside, outside
-
-
-def _refine_ends(estimate: Estimate, curves: list[Curve], weak: float) -> None:
-    """Add nodes at the estimated ends of the sets, until each end has one close by."""
-    for attempt in range(_MOST_REFINEMENTS):
-        lowest, wanted = min(node.objective for curve in curves for node in curve), []
-        for (k, curve), limit in itertools.product(enumerate(curves), (lowest + Z**2, weak)):
-            for point, *pair in _crossings(curve, lowest, limit):
-                if min(abs(node.objective - limit) for node in pair) > _CLOSE_ENOUGH:
-                    # Interpolation alone crawls along a profile that is flat and then steep.
-                    wanted.append((k, point if attempt % 3 < 2 else (pair[0].point + pair[1].point) / 2))
-        held = [k for k, _ in wanted]
-        for k, node in zip(held, minimise(estimate, [point for _, point in wanted], held, TOLERANCE), strict=True):
-            curves[k].insert(int(np.searchsorted([each.point[k] for each in curves[k]], node.point[k])), node)
-
-
 def _parts(space: ParameterSpace, curve: Curve, k: int, lowest: float, limit: float) -> list[Part]:
-    ends = [float(point[k]) for point, *_ in _crossings(curve, lowest, limit)]
+    ends = [float(point[k]) for point, *_ in crossings(curve, lowest, limit)]
     ends = [0.0] * (curve[0].objective <= limit) + ends + [1.0] * (curve[-1].objective <= limit)
     return [
         Part(float(space.from_box(low)[k]), float(space.from_box(high)[k]), low == 0, high == 1)
@@ -122,16 +95,28 @@ def _parts(space: ParameterSpace, curve: Curve, k: int, lowest: float, limit: fl
     ]
 
 
-def profile(estimate: Estimate, _: Request) -> Profile:
-    space, names = estimate.problem.space, estimate.problem.space.free
-    [optimum] = minimise(estimate, [estimate.point], -1, 1e-6)
+def _trace(estimate: Estimate, weak: float, exact: bool) -> tuple[Node, list[Curve], Accuracy | None]:
+    accuracy, size = None, len(estimate.point)
+    # With one parameter there is nothing to minimise, and a point of the profile is one evaluation.
+    if size > 1 and estimate.can_emulate and not exact:
+        optimum, curves, accuracy = trace_on_emulator(estimate, weak)
+        if accuracy.is_enough or not is_affordable_directly(60 * size**2):
+            return optimum, curves, accuracy
+    landscape = Landscape(estimate, estimate.ledger)
+    [optimum] = landscape.minimise([estimate.point], -1, 1e-6)
     if optimum.objective == math.inf:
         raise ComputationError("The model fails at the estimate, so it cannot be profiled.")
-    one_degree, weak = (float(chdtri(df, 1 - LEVEL)) for df in (1, len(estimate.optimal_distance.root)))
-    ceiling = max(optimum.objective + one_degree, weak)
-    curves = trace_curves(estimate, optimum, ceiling)
-    _refine_ends(estimate, curves, weak)
-    lowest, warnings = min(node.objective for curve in curves for node in curve), []
+    curves = landscape.trace(optimum, max(optimum.objective + Z**2, weak))
+    refine_ends(landscape, curves, weak)
+    return optimum, curves, accuracy and replace(accuracy, abandoned=True)
+
+
+def profile(estimate: Estimate, request: Request) -> Profile:
+    space, names = estimate.problem.space, estimate.problem.space.free
+    weak = float(chdtri(len(estimate.optimal_distance.root), 1 - LEVEL))
+    optimum, curves, accuracy = _trace(estimate, weak, request.exact)
+    lowest, warnings = least(curves), inaccuracy(accuracy, "the profiles")
+    ceiling = max(lowest + Z**2, weak)
     if lowest > weak and (estimate.problem.targets.correlations_known or lowest > Z**2 * len(estimate.gap)):
         warnings.append(cautions.EMPTY_SET(lowest=lowest, limit=weak))
     if lowest < optimum.objective - 0.5:
@@ -139,7 +124,7 @@ def profile(estimate: Estimate, _: Request) -> Profile:
     unsure = [any(not node.converged and node.objective < 2 * ceiling for node in curve) for curve in curves]
     if any(unsure):
         warnings.append(cautions.PROFILE_UNFINISHED(names=listed(np.array(names)[unsure])))
-    limits = (lowest + one_degree, weak)
+    limits = (lowest + Z**2, weak)
     sets = Sets(*({n: _parts(space, curves[k], k, lowest, limit) for k, n in enumerate(names)} for limit in limits))
     if several := [name for name, parts in sets.profile.items() if len(parts) > 1]:
         warnings.append(cautions.SEPARATE_PARTS(names=listed(several)))
@@ -151,6 +136,7 @@ def profile(estimate: Estimate, _: Request) -> Profile:
             closed[name] = others
     return Profile(
         closed_by_bounds=closed,
+        emulator=accuracy,
         minimum=lowest,
         limits=Limits(*limits),
         sets=sets,

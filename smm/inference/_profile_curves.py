@@ -1,18 +1,21 @@
 """Traces each parameter's profile: the least g' S^-1 g with that parameter held."""
 
+import copy
 import itertools
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from smm.inference._estimate import Estimate
-from smm.search import Descent, Objectives
+from smm.inference._formulas import Z
+from smm.search import Descent, Objectives, Surface
 
 TOLERANCE, _LONGEST_STRIDE, _MOST_POINTS = 2e-3, 0.125, 60
 # A walk aims to raise the root of the profile's excess over its minimum by this much a point.
 _RISE = 0.7
+_MOST_REFINEMENTS, _CLOSE_ENOUGH = 15, 0.15
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,37 @@ def height(node: Node) -> float:
     return node.objective
 
 
-def minimise(estimate: Estimate, starts: Sequence[np.ndarray], held: Sequence[int] | int, tolerance: float) -> Curve:
-    if not len(starts):
-        return []
-    found = Objectives(estimate.ledger, estimate.optimal_distance, np.array(starts), held=np.array(held))
-    descent = Descent(found, tolerance, estimate.search.step).run()
-    return list(map(Node, found.points, found.values.tolist(), descent.converged, descent.jacobians, found.residuals))
+def least(curves: list[Curve]) -> float:
+    return min(node.objective for curve in curves for node in curve)
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """g' S^-1 g on the true model, or on the emulator."""
+
+    estimate: Estimate
+    surface: Surface
+
+    def minimise(self, starts: Sequence[np.ndarray], held: Sequence[int] | int, tolerance: float) -> Curve:
+        if not len(starts):
+            return []
+        distance = copy.copy(self.estimate.optimal_distance)
+        distance.noise_floor = max(distance.noise_floor, 1e-6)
+        found = Objectives(self.surface, distance, np.array(starts), held=np.array(held))
+        descent = Descent(found, tolerance, self.estimate.search.step).run()
+        return list(
+            map(Node, found.points, found.values.tolist(), descent.converged, descent.jacobians, found.residuals)
+        )
+
+    def trace(self, optimum: Node, ceiling: float) -> list[Curve]:
+        """The profiles through the optimum, and through any other well below the `ceiling` that they pass above."""
+        curves = _curves_through(self, optimum, ceiling)
+        for well in _other_wells(self, optimum, curves):
+            missed = any(_between(curve, k, well.point[k]) > well.objective + 2 for k, curve in enumerate(curves))
+            if well.objective <= ceiling and missed:
+                others = _curves_through(self, well, ceiling)
+                curves = [_lower_of(curve, others[k], k, ceiling) for k, curve in enumerate(curves)]
+        return curves
 
 
 def _walk(optimum: Node, k: int, sign: int, ceiling: float, nodes: Curve) -> Generator[np.ndarray, Node, None]:
@@ -73,13 +101,13 @@ def _walk(optimum: Node, k: int, sign: int, ceiling: float, nodes: Curve) -> Gen
         position = target
 
 
-def _curves_through(estimate: Estimate, optimum: Node, ceiling: float) -> list[Curve]:
+def _curves_through(landscape: Landscape, optimum: Node, ceiling: float) -> list[Curve]:
     """Each parameter's profile through a local optimum. All walks advance together, so that batches are wide."""
     sides: dict[tuple[int, int], Curve] = {side: [] for side in itertools.product(range(len(optimum.point)), (-1, 1))}
     walks = {side: _walk(optimum, *side, ceiling, nodes) for side, nodes in sides.items()}
     starts = {side: start for side, walk in walks.items() if (start := next(walk, None)) is not None}
     while starts:
-        found = minimise(estimate, list(starts.values()), [k for k, _ in starts], TOLERANCE)
+        found = landscape.minimise(list(starts.values()), [k for k, _ in starts], TOLERANCE)
         for side, node in zip(list(starts), found, strict=True):
             try:
                 starts[side] = walks[side].send(node)
@@ -88,8 +116,9 @@ def _curves_through(estimate: Estimate, optimum: Node, ceiling: float) -> list[C
     return [[*sides[k, -1][::-1], optimum, *sides[k, 1]] for k in range(len(optimum.point))]
 
 
-def _other_wells(estimate: Estimate, optimum: Node, curves: list[Curve]) -> Curve:
+def _other_wells(landscape: Landscape, optimum: Node, curves: list[Curve]) -> Curve:
     """Local optima that a long stride may have crossed, sought from the curves' dips and the search's other ends."""
+    estimate = landscape.estimate
     ends = [estimate.problem.space.to_box(each.parameters) for each in estimate.search.local_searches]
     candidates = [other.point for other in estimate.search.other_optima] + ends * (estimate.search.optima is None)
     for curve in curves:
@@ -100,7 +129,7 @@ def _other_wells(estimate: Estimate, optimum: Node, curves: list[Curve]) -> Curv
         # Two standard errors apart, whatever the width of the bounds.
         if min(np.linalg.norm(optimum.slopes @ (point - other)) for other in [optimum.point, *starts]) > 2:
             starts.append(point)
-    return sorted(minimise(estimate, starts, -1, 1e-4), key=height)
+    return sorted(landscape.minimise(starts, -1, 1e-4), key=height)
 
 
 def _between(curve: Curve, k: int, position: float) -> float:
@@ -120,12 +149,27 @@ def _lower_of(first: Curve, second: Curve, k: int, ceiling: float) -> Curve:
     return sorted(kept, key=lambda node: node.point[k])
 
 
-def trace_curves(estimate: Estimate, optimum: Node, ceiling: float) -> list[Curve]:
-    """The profiles through the optimum, and through any other well below the `ceiling` that they pass above."""
-    curves = _curves_through(estimate, optimum, ceiling)
-    for well in _other_wells(estimate, optimum, curves):
-        missed = any(_between(curve, k, well.point[k]) > well.objective + 2 for k, curve in enumerate(curves))
-        if well.objective <= ceiling and missed:
-            others = _curves_through(estimate, well, ceiling)
-            curves = [_lower_of(curve, others[k], k, ceiling) for k, curve in enumerate(curves)]
-    return curves
+def crossings(curve: Curve, lowest: float, limit: float) -> Iterator[tuple[np.ndarray, Node, Node]]:
+    """Where the profile passes `limit`, between a node inside and one outside.
+
+    The root of its excess is linear if it is a parabola.
+    """
+    for inside, outside in (sorted(pair, key=height) for pair in itertools.pairwise(curve)):
+        if inside.objective <= limit < outside.objective:
+            near, far, goal = np.sqrt(np.maximum(np.array([inside.objective, outside.objective, limit]) - lowest, 0))
+            share = 0.5 if far == math.inf else (goal - near) / (far - near)
+            yield inside.point + share * (outside.point - inside.point), inside, outside
+
+
+def refine_ends(landscape: Landscape, curves: list[Curve], weak: float) -> None:
+    """Add nodes at the estimated ends of the sets, until each end has one close by."""
+    for attempt in range(_MOST_REFINEMENTS):
+        lowest, wanted = least(curves), []
+        for (k, curve), limit in itertools.product(enumerate(curves), (lowest + Z**2, weak)):
+            for point, *pair in crossings(curve, lowest, limit):
+                if min(abs(node.objective - limit) for node in pair) > _CLOSE_ENOUGH:
+                    # Interpolation alone crawls along a profile that is flat and then steep.
+                    wanted.append((k, point if attempt % 3 < 2 else (pair[0].point + pair[1].point) / 2))
+        held = [k for k, _ in wanted]
+        for k, node in zip(held, landscape.minimise([point for _, point in wanted], held, TOLERANCE), strict=True):
+            curves[k].insert(int(np.searchsorted([each.point[k] for each in curves[k]], node.point[k])), node)

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from smm.fit import Intervals, Withheld
-from smm.inference._derivatives import curvature
+from smm.inference._derivatives import Derivatives, curvature
 from smm.inference._estimate import Estimate, Request
 from smm.inference._fit_test import is_rejected
-from smm.inference._formulas import inverse_hessian, sandwich_errors
-from smm.inference._identification import Doubt, disagree
+from smm.inference._formulas import inverse_hessian, sandwich_errors, sensitivity
+from smm.inference._identification import Doubt, beyond_linear, disagree, wald_ends
 from smm.problem import takes_seed
 
 # They need about twice the square of this many evaluations; beyond it, they are computed only on request.
 _MOST_PARAMETERS = 12
 _WIDENINGS, _SEEDS = (1, 2, 4, 8, 16), 30
+_SLIGHT = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,8 +23,8 @@ class Robust(Intervals, key="robust", title="Misfit-robust"):
     settled: bool = True  # if not, the errors changed with the step size, and these are the largest
 
 
-def is_affordable(estimate: Estimate, _: Request) -> bool:
-    return estimate.has_errors and len(estimate.point) <= _MOST_PARAMETERS
+def is_affordable(estimate: Estimate, request: Request) -> bool:
+    return not request.brief and estimate.has_errors and len(estimate.point) <= _MOST_PARAMETERS
 
 
 def robust(estimate: Estimate, _: Request) -> Robust | Withheld:
@@ -32,6 +33,8 @@ def robust(estimate: Estimate, _: Request) -> Robust | Withheld:
     if isinstance(doubt := estimate.linear, Doubt) and not (rejected and derivatives):
         return Withheld(withheld=doubt.reason)
     assert derivatives
+    if estimate.is_thrifty and not rejected and (errors := _to_first_order(estimate, derivatives)) is not None:
+        return Robust(intervals=estimate.normal_intervals(errors))
     problem, weighted_gap = estimate.problem, np.zeros(len(estimate.moments))
     weighted_gap[problem.fitted] = problem.root.T @ (problem.root @ estimate.gap)
     weighted, tried = problem.root @ derivatives.best[problem.fitted], list[tuple[np.ndarray, ...]]()
@@ -55,6 +58,26 @@ def robust(estimate: Estimate, _: Request) -> Robust | Withheld:
     if not (errors <= estimate.upper - estimate.lower).all():
         return Withheld(withheld="a standard error would exceed the width of its bounds")
     return Robust(intervals=estimate.normal_intervals(errors), settled=settled)
+
+
+def _to_first_order(estimate: Estimate, derivatives: Derivatives) -> np.ndarray | None:
+    """The errors from the curvature along each Wald interval, which is known already. None if that is not enough.
+
+    Where the weights are optimal and the curvature slight, no other direction matters to first order.
+    """
+    problem, covariance = estimate.problem, estimate.problem.on_fitted(estimate.covariance)
+    jacobian = derivatives.best[problem.fitted]
+    loadings = sensitivity(jacobian, problem.root)
+    variance = loadings @ covariance @ loadings.T
+    bread = inverse_hessian(problem.root @ jacobian, np.zeros_like(variance))
+    optimal = bread is not None and np.allclose(np.diag(variance), np.diag(bread), rtol=1e-3, atol=0)
+    if len(problem.absorbed) or not (optimal or len(jacobian) == len(loadings)):
+        return None
+    ends = wald_ends(variance)
+    moves, departures = beyond_linear(estimate, derivatives, np.vstack([ends, -ends]))
+    bends = (departures @ problem.root.T @ (problem.root @ estimate.gap)).reshape(2, -1).sum(axis=0)
+    shares = 2 * bends / np.sum((moves @ jacobian.T @ problem.root.T) ** 2, axis=1).reshape(2, -1).sum(axis=0)
+    return np.sqrt(np.diag(variance)) * problem.space.width / (1 + shares) if (np.abs(shares) < _SLIGHT).all() else None
 
 
 def _noise_in_slopes(estimate: Estimate, steps: np.ndarray, gap: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from smm.search._trust_region import pressed, times, trust_moves
 STEP = 1e-4
 _WIDER_STEPS, _NARROWER_STEPS = (3e-3, 2e-2, 1e-1), (1e-8, 1e-12)
 _PROBE, _FIRST_RADIUS, _SMALLEST_MOVE, _MOST_JACOBIANS = 0.01, 0.25, 1e-15, 100
+_LAST_DIGITS = 5e-4  # a move of the moments, in standard errors
 
 
 class Descent:
@@ -45,17 +46,22 @@ class Descent:
         objectives.settle_on_bounds()
         return self
 
-    def sharpen(self) -> None:
-        """Find the last digits of a smooth problem, which the bias of one-sided differences hides."""
-        objectives, self._tolerance = self.objectives, 1e-14
-        rows = np.flatnonzero(np.isfinite(objectives.values))
+    def sharpen(self) -> np.ndarray:
+        """Find the last digits of a smooth problem, which the bias of one-sided differences hides.
+
+        It is for a single problem, and returns the point around which it last took differences.
+        """
+        objectives, self._tolerance, rows = self.objectives, 1e-14, np.array([0])
         for _ in range(3):
-            rows = rows[objectives.values[rows] > objectives.distance.noise_floor]
-            before, origin = objectives.values[rows], (objectives.points[rows], objectives.residuals[rows])
-            self._differentiate(rows, objectives.moving[rows], both_sides=True)
+            points, residuals = objectives.points[rows], objectives.residuals[rows]
+            if objectives.values[0] <= objectives.distance.noise_floor:
+                break
+            self._differentiate(rows, objectives.moving, both_sides=True)
             self._radii[rows] = 0.01
-            self._follow(rows, *origin, fresh=False)
-            rows = rows[objectives.values[rows] < before * (1 - 1e-12)]
+            self._follow(rows, points, residuals, fresh=False, most_steps=2)
+            if np.abs((objectives.residuals - residuals) @ objectives.distance.standardise.T).max() < _LAST_DIGITS:
+                break
+        return points[0]
 
     def _descend(self, rows: np.ndarray) -> None:
         objectives, checking = self.objectives, np.zeros(len(self.steps), bool)
@@ -79,7 +85,9 @@ class Descent:
             rows = rows[~stalled]
         self.converged[rows] = False
 
-    def _follow(self, rows: np.ndarray, points: np.ndarray, residuals: np.ndarray, fresh: bool) -> None:
+    def _follow(
+        self, rows: np.ndarray, points: np.ndarray, residuals: np.ndarray, fresh: bool, most_steps: int = 0
+    ) -> None:
         """Step from these points for as long as their Jacobians, and the updates of those, make progress."""
         objectives, tolerance = self.objectives, self._tolerance
         points, residuals, radii, updated = points.copy(), residuals.copy(), self._radii[rows], self.jacobians[rows]
@@ -90,7 +98,7 @@ class Descent:
         def forget_updates(which: np.ndarray) -> None:
             updated[which], changed[which], missed[which] = self.jacobians[rows[which]], False, False
 
-        for _ in range(40 + 2 * points.shape[1]):
+        for _ in range(most_steps or 40 + 2 * points.shape[1]):
             if not len(k := np.flatnonzero(going)):
                 break
             moves = trust_moves(updated[k], residuals[k], points[k], radii[k])

@@ -23,15 +23,15 @@ def global_search(search: Search) -> None:
     search.begin(everywhere=True)
     _descend(search, search.take_starts(wave, spread=True), independent=True)
     _descend(search, _mirror_images(search, optima.best), independent=False)
-    limit, quiet = MOST_EFFORT * search.ledger.evaluations, 0
+    limit, quiet = search.ledger.evaluations + 1 if search.brief else MOST_EFFORT * search.ledger.evaluations, 0
     while not _settled(search, quiet):
         if search.ledger.evaluations >= limit:
-            search.exhausted = True
+            search.exhausted = quiet == 0
             break
         before, rugged = optima.best.objective, len(optima.found) > 1
         search.screen(more=True)
         new = _descend(search, search.take_starts(wave if len(optima.found) < 2 * wave else 1), independent=True)
-        if rugged:
+        if rugged and not search.brief:
             new += _descend(search, hop(search, optima.best, random), independent=False)
         better = any(each is optima.best for each in new) and optima.best.objective < 0.98 * before
         promising = any(each.q <= optima.best.q + CLOSE_IN_FIT for each in new) or (bool(new) and not rugged)

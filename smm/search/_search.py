@@ -13,6 +13,7 @@ from smm.search._objectives import Objectives
 from smm.search._optima import CLOSE_IN_FIT, Optima
 
 _FINAL_TOLERANCE, _SAME_OPTIMUM, _MOST_OTHER_OPTIMA = 1e-5, 0.02, 8
+_KNOWN_STARTS = 8
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,27 @@ class SearchResult:
     optima: int | None = None  # how many distinct ones were met
     confirmed: bool | None = None  # by a second independent start, or by a fit that cannot be bettered
     exhausted: bool = False  # it was still finding new optima when it reached its limit
+    differenced_at: Array | None = None  # the centre of its last differences, if the moments are smooth there
 
 
 class Search:
     """Stands between a method and the ledger, and remembers the best point and the path to it."""
 
-    def __init__(self, ledger: Ledger, options: SearchOptions) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        options: SearchOptions,
+        brief: bool = False,
+        known: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        """A `brief` search makes one further round at most. `known` points and their moments serve as starts."""
+        self.brief, self._known = brief, known
         self.ledger, self.options, self.distance = ledger, options, ledger.problem.distance
         self.has_jacobian, self.jacobians = ledger.has_jacobian, ledger.jacobians
         self.point, self.objective = ledger.problem.space.start, math.inf
         self.size, self.step = len(self.point), STEP
         self.jacobian: np.ndarray | None = None
+        self.differenced_at: np.ndarray | None = None
         self.converged = self.start_failed = self.exhausted = False
         self.optima = Optima(self, ledger.problem)
         self._starts, self._screened = np.empty((0, self.size)), 0  # the unused ones, best first
@@ -84,8 +95,11 @@ class Search:
         # Alone and first, so that a misnamed moment stops the run at once.
         start = self.point[None]
         self.start_failed = not np.isfinite(self.distance(self.moments(start))[0])
+        if self._known is not None and everywhere:
+            points, values = self._known[0], self.distance(self._known[1])
+            self._starts = points[np.argsort(values, kind="stable")[: min(_KNOWN_STARTS, np.isfinite(values).sum())]]
         if everywhere or self.start_failed:
-            self.screen()
+            self.screen(more=bool(len(self._starts)))
         if self.objective == math.inf:
             cause = self.ledger.traceback or self.ledger.rejection or "The objective overflows."
             raise ComputationError(f"The model failed at the start and at every screened point. {cause}")
@@ -131,10 +145,11 @@ class Search:
         """Descend to the final tolerance. Returns whether the moments are smooth there, with no wall in the way."""
         descent = self.descend(self.point, _FINAL_TOLERANCE, self.step)
         self.converged = bool(descent.converged[0])
+        smooth, self.differenced_at = not (descent.rough[0] or descent.blocked[0]), None
         if self.step == STEP:
-            descent.sharpen()
-            self.adopt(descent.objectives)
-        return self.converged and self.step <= STEP and not (descent.rough[0] or descent.blocked[0])
+            centre = descent.sharpen()
+            self.differenced_at = centre if self.adopt(descent.objectives) and smooth else None
+        return self.converged and self.step <= STEP and smooth
 
     def result(self) -> SearchResult:
         space = self.ledger.problem.space
@@ -146,7 +161,9 @@ class Search:
             for point, value, count in zip(wave.points, wave.values, wave.evaluations, strict=True)
         ]
         how = (self.converged, self.start_failed, self.step, self.jacobian, self.ledger.evaluations)
-        result = SearchResult(self.options.method, self.point, *how, self.trace, local)
+        result = SearchResult(
+            self.options.method, self.point, *how, self.trace, local, differenced_at=self.differenced_at
+        )
         if not self.optima.found:
             return result
         # Between optima that tie, the polished point decides.

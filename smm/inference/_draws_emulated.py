@@ -1,0 +1,136 @@
+"""Solves the draws on the emulator, and teaches it at their solutions until the errors stand still."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smm.emulator import Accuracy, Emulator
+from smm.inference._draws import (
+    MOST_DERIVATIVES_A_WAVE,
+    TOLERANCE,
+    WITHIN_REACH,
+    Solutions,
+    best_of,
+    draw_distance,
+    objectives_at,
+    reported_values,
+    solve_directly,
+    squared_gaps,
+)
+from smm.inference._estimate import Estimate
+from smm.inference._formulas import percentile_interval
+from smm.inference._identification import Doubt
+from smm.inference._sandwich import unidentified_parameters
+from smm.search import Descent, Objectives
+
+_MOST_ROUNDS, _LARGEST_BATCH, _FIRST_DRAWS, _ROUGH_ERROR = 14, 112, 200, 0.3
+WALLED_SHARE = 0.1
+_ELSEWHERE = (2.5, 1.5, 3.5)  # in standard errors, by turns
+
+
+class _Emulated:
+    """Rounds of solving on the emulator, evaluating the true model at some of the solutions, and learning from it."""
+
+    def __init__(self, estimate: Estimate, emulator: Emulator, draws: np.ndarray) -> None:
+        self.estimate, self.emulator, self.draws, self.distance = estimate, emulator, draws, draw_distance(estimate)
+        self._rivals = estimate.optima_within(WITHIN_REACH)
+        self._last: list[Solutions] = []  # one for the estimate, and one for each rival
+        self.troubled = np.zeros(len(draws), bool)  # the model failed at the solution, or was nowhere near it
+
+    def _descend(self, starts: np.ndarray, draws: np.ndarray) -> Solutions:
+        most, solved = max(MOST_DERIVATIVES_A_WAVE // (draws.shape[1] * starts.shape[1]), 30), []
+        for first in range(0, len(draws), most):
+            found = Objectives(self.emulator, self.distance, starts[first : first + most], draws[first : first + most])
+            descent = Descent(found, TOLERANCE).run()
+            solved.append(Solutions.of(descent))
+        return Solutions.joined(solved)
+
+    def solve(self, count: int, turn: int) -> Solutions:
+        """The first `count` draws, from their last solutions, or else from the best-fitting point that is known."""
+        draws, lessons = self.draws[:count], self.emulator.lessons
+        known = lessons.points[objectives_at(self.distance, lessons.moments, draws).argmin(axis=1)]
+        # With rivals, each optimum keeps its own solutions, so that a draw can be compared at all of them.
+        firsts = [self.estimate.point, *(other.point for other in self._rivals)] if self._rivals else [known]
+        starts = [np.array(np.broadcast_to(first, known.shape)) for first in firsts]
+        for start, last in zip(starts, self._last, strict=False):
+            start[: len(last.points)] = last.points
+        tries = [self._descend(start, draws) for start in starts]
+        if self._last and not self._rivals and isinstance(self.estimate.linear, Doubt):
+            self._try_elsewhere(tries[0], draws, _ELSEWHERE[turn % len(_ELSEWHERE)])
+        self._last = tries
+        return best_of(self.estimate, tries, draws)
+
+    def _try_elsewhere(self, solved: Solutions, draws: np.ndarray, radius: float) -> None:
+        """A flat valley has many shallow optima. Each draw tries the best known point far from its solution."""
+        lessons, centre, distance = self.emulator.lessons, solved.points.mean(axis=0), self.distance
+        spread = np.maximum(solved.points.std(axis=0), 1e-12)
+        far = squared_gaps((solved.points - centre) / spread, (lessons.points - centre) / spread) > radius**2
+        fits = np.where(far, objectives_at(distance, lessons.moments, draws), np.inf)
+        values = distance(solved.moments, draws)
+        # A start that fits much worse than the estimate does for a typical draw leads nowhere new.
+        rows = np.flatnonzero(fits.min(axis=1) < values + np.median(distance(self.estimate.moments, draws)))
+        if len(rows):
+            other = self._descend(lessons.points[fits[rows].argmin(axis=1)], draws[rows])
+            better = distance(other.moments, draws[rows]) < values[rows] * (1 - TOLERANCE) - distance.noise_floor
+            solved.put(rows[better], other, better)
+
+    def choose(self, solved: Solutions, size: int, turn: int) -> np.ndarray:
+        """The draws to check: the most extreme, those of which the emulator is least sure, and some in turn."""
+        points, doubt = solved.points, self.emulator.uncertainty(solved.points)
+        leverage = np.abs((points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)).max(axis=1)
+        in_turn = (turn * _LARGEST_BATCH + np.arange(size)) % len(points)
+        rankings = np.array([np.resize(np.argsort(-each), size) for each in (doubt * leverage**2, doubt)] + [in_turn])
+        outermost = np.r_[points.argmin(axis=0), points.argmax(axis=0)][: size // 2] if turn < 2 else in_turn[:0]
+        return np.array(list(dict.fromkeys([*outermost, *rankings.T.ravel()]))[:size])
+
+    def check(self, solved: Solutions, rows: np.ndarray) -> float:
+        """The emulator's error at these solutions, in standard errors or in the moments' spread if that is larger."""
+        truth, errors = self.emulator.check(solved.points[rows])
+        errors /= np.maximum(solved.moments.std(axis=0) / self.emulator.scale, 1)
+        failed = np.isnan(truth[:, 0])
+        self.troubled[rows] |= failed
+        return float(np.sqrt(np.mean(errors[~failed] ** 2, axis=0)).max()) if not failed.all() else np.inf
+
+
+def _changes(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+    """The largest change of a standard error as a share, and of an interval's end in standard errors."""
+    se = np.maximum(after.std(axis=0), 1e-12 * np.abs(after).max(axis=0) + 1e-300)
+    ends = np.abs(percentile_interval(after) - percentile_interval(before)) / se
+    return float((np.abs(after.std(axis=0) - before.std(axis=0)) / se).max(initial=0)), float(ends.max(initial=0))
+
+
+def solve_on_emulator(estimate: Estimate, draws: np.ndarray) -> tuple[Solutions, Accuracy]:
+    emulator, began = estimate.emulator, estimate.ledger.evaluations
+    work, size = _Emulated(estimate, emulator, draws), min(16 + 4 * len(estimate.point), 64)
+    judged = ~np.isin(estimate.names, unidentified_parameters(estimate.inference))
+    count, before, error = min(_FIRST_DRAWS, len(draws)), None, np.inf
+    for turn in range(_MOST_ROUNDS):
+        emulator.learn()
+        solved = work.solve(count, turn)
+        values = reported_values(estimate, solved, draws[:count])[:, judged]
+        changes = _changes(before, values) if before is not None and len(before) == count else (1.0, 1.0)
+        accuracy = Accuracy(estimate.ledger.evaluations - began, min(error, 1e6), *changes)
+        if (accuracy.is_enough and count == len(draws)) or turn == _MOST_ROUNDS - 1:
+            break
+        error, before = work.check(solved, work.choose(solved, min(size, count), turn)), values
+        size = min(int(1.3 * size), _LARGEST_BATCH)
+        # While the emulator is rough, a few draws show as well as all where it must learn.
+        count = len(draws) if error < _ROUGH_ERROR or turn >= _MOST_ROUNDS // 3 else count
+    _avoid_failures(work, solved)
+    return solved, replace(accuracy, evaluations=estimate.ledger.evaluations - began)
+
+
+def _avoid_failures(work: _Emulated, solved: Solutions) -> None:
+    """Where the model fails among the solutions, all are tried on it, and those that fail are solved on it."""
+    estimate, suspect = work.estimate, work.emulator.near_a_failure(solved.points)
+    if not (work.troubled.any() or np.isnan(estimate.ledger.moments(solved.points[suspect])).any()):
+        return
+    # The first draws are a random sample. If many of them fail there will be no result, and the rest are spared.
+    for rows in np.split(np.arange(len(solved.points)), [_FIRST_DRAWS]):
+        solved.blocked[rows] = np.isnan(estimate.ledger.moments(solved.points[rows])[:, 0])
+        if (share := solved.blocked[:_FIRST_DRAWS].mean()) > 2 * WALLED_SHARE:
+            solved.blocked[:] = np.arange(len(solved.points)) < share * len(solved.points)
+            return
+    if solved.blocked.any() and solved.blocked.mean() <= WALLED_SHARE:
+        rows = np.flatnonzero(solved.blocked)
+        solved.put(rows, solve_directly(estimate, work.draws[rows]))
