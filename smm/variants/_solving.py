@@ -1,5 +1,6 @@
 """One variant's parameters and moments. A failure is reported and not raised, so that the other variants go on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -25,6 +26,7 @@ class Outcome:
     fit: Record | None = None
     offer: Figures | NoWelfare | None = None
     failed: str | None = None
+    evaluations: int = 0
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,23 @@ class Task:
     solve: Solve | None = None
     welfare: bool = False
 
-    def run(self, workers: Workers, journal: Journal) -> Outcome:
-        setup, values, fit = self.setup, dict(self.values), None
+    def run(self, workers: Workers, journal: Journal, silent: bool = False) -> Outcome:
+        setup, values, fit, spent = self.setup, dict(self.values), None, 0
+
+        def evaluate(at: Values) -> Outcome:
+            nonlocal spent
+            spent += 1
+            return self._evaluate(at, workers.for_single_points(), journal)
+
         try:
             if solve := self.solve:
-                values[solve.parameter] = self._root(solve)
+                values[solve.parameter] = self._root(solve, evaluate)
                 setup = setup.with_parameters({solve.parameter: values[solve.parameter]})
             if self.reestimate:
-                fit = Plan(setup.starting_at(values)).solve(workers, journal)
+                fit = Plan(setup.starting_at(values)).solve(workers, journal, silent)
                 values = fit.estimates
-            outcome = replace(self._evaluate(values), fit=fit)
+            outcome = replace(evaluate(values), fit=fit)
+            outcome = replace(outcome, evaluations=spent + (fit.evaluations if fit else 0))
         except (ComputationError, ArithmeticError, ValueError) as error:
             return Outcome(failed=str(error))
         try:
@@ -54,20 +63,20 @@ class Task:
             # The moments stand even where welfare is not defined.
             return replace(outcome, offer=NoWelfare(str(error)))
 
-    def _evaluate(self, values: Values) -> Outcome:
+    def _evaluate(self, values: Values, workers: Workers, journal: Journal) -> Outcome:
         problem = replace(self.setup, parameters=values).problem()
-        ledger = Ledger(problem, self.setup.seed, Workers())
+        ledger = Ledger(problem, self.setup.seed, workers, journal, silent=True)
         [moments] = ledger.moments([[]])
         if ledger.failures:
             raise ComputationError(ledger.traceback or ledger.rejection)
         named = dict(zip(problem.targets.names, moments.tolist(), strict=True))
         return Outcome(dict(values), named, float(problem.distance(moments)))
 
-    def _root(self, solve: Solve) -> float:
+    def _root(self, solve: Solve, evaluate: Callable[[Values], Outcome]) -> float:
         from scipy.optimize import brentq
 
         def miss(value: float) -> float:
-            return self._evaluate({**self.values, solve.parameter: value}).moments[solve.moment] - solve.value
+            return evaluate({**self.values, solve.parameter: value}).moments[solve.moment] - solve.value
 
         # The model may not be defined at the very ends, so the bracket is sought on a ladder between them.
         last = None

@@ -1,5 +1,7 @@
 """A selection of variants around one baseline: checked, and then solved in order."""
 
+import contextlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +12,7 @@ from smm._json import digest, parse
 from smm.estimation import Plan, Setup
 from smm.fit import Notice, Record, cautions
 from smm.problem import PublishedVariant, Value, Values
-from smm.running import Journal, Workers, announce
+from smm.running import BudgetSpent, Journal, Workers, progress_bar, side_by_side
 from smm.variants._definitions import BASELINE, Selection, apply
 from smm.variants._solving import NoWelfare, Outcome, Task
 
@@ -105,25 +107,31 @@ class Study:
         return problems
 
     def solve(self, workers: Workers, journal: Journal) -> dict[str, Solved]:
-        solved: dict[str, Solved] = {}
-        for k, (name, variant) in enumerate(self.selection.variants.items()):
-            parent = solved.get(variant.builds_on)
-            if parent and parent.outcome.failed:
-                setup, outcome = parent.setup, Outcome(failed=f"It builds on {variant.builds_on}, which failed.")
-            else:
-                start = (parent.setup, parent.outcome.values) if parent else (self.setup, self.baseline_values)
-                task, depth = self._task(name, *start), len(self.selection.ancestry(name)) - 1
-                key = f"Variants, round {depth}: {name}" if depth else f"Baseline: {name}"
-                if key not in journal.entries:
-                    announce(f"Variant {k + 1} of {len(self.selection.variants)}: {name!r}", workers.progress)
-                    journal.record(key, task.run(workers, journal))
-                setup, outcome = task.setup, parse(Outcome, journal.entries[key])
-            if (solve := variant.solve) and outcome.values:
-                setup = setup.with_parameters({solve.parameter: outcome.values[solve.parameter]})
-            if name == BASELINE and self.run_stands:
-                outcome = replace(outcome, fit=self.run)
-            solved[name] = Solved(variant.title or name, setup, outcome, self.paper(name))
-        return solved
+        """Round by round, since a variant needs the one that it builds on."""
+        solved, variants = dict[str, Solved](), self.selection.variants
+        depths = {name: len(self.selection.ancestry(name)) - 1 for name in variants}
+        for depth in range(max(depths.values()) + 1):
+            tasks, label = {}, f"Variants, round {depth}" if depth else "Baseline"
+            for name in (name for name in variants if depths[name] == depth):
+                parent = solved.get(builds_on := variants[name].builds_on)
+                if parent and parent.outcome.failed:
+                    outcome = Outcome(failed=f"It builds on {builds_on}, which failed.")
+                    solved[name] = self._solved(name, parent.setup, outcome)
+                elif parent:
+                    tasks[name] = _informed_by(self._task(name, parent.setup, parent.outcome.values), parent)
+                else:
+                    tasks[name] = self._task(name, self.setup, self.baseline_values)
+            for name, outcome in _run(tasks, label, workers, journal).items():
+                solved[name] = self._solved(name, tasks[name].setup, outcome)
+        return {name: solved[name] for name in variants}
+
+    def _solved(self, name: str, setup: Setup, outcome: Outcome) -> Solved:
+        variant = self.selection.variants[name]
+        if (solve := variant.solve) and outcome.values:
+            setup = setup.with_parameters({solve.parameter: outcome.values[solve.parameter]})
+        if name == BASELINE and self.run_stands:
+            outcome = replace(outcome, fit=self.run)
+        return Solved(variant.title or name, setup, outcome, self.paper(name))
 
     def warnings(self, solved: Mapping[str, Solved]) -> list[Notice]:
         found = list(self.setup.notices)
@@ -138,6 +146,39 @@ class Study:
                 passed_on = (w for w in fit.warnings if w.code not in quiet and w not in self.setup.notices)
                 found += [Notice(w.code, f"{name}: {w.message}") for w in passed_on]
         return found
+
+
+def _informed_by(task: Task, parent: Solved) -> Task:
+    """A variant that changes only targets, weights or bounds starts from all that its parent's estimation learnt."""
+
+    def function(setup: Setup) -> object:
+        return [(name, None if name in setup.free else value) for name, value in setup.parameters.items()]
+
+    fit = parent.outcome.fit
+    same = fit and not task.solve and function(task.setup) == function(parent.setup)
+    return replace(task, setup=replace(task.setup, is_variant=True, learnt=fit.learnt if fit and same else None))
+
+
+def _run(tasks: Mapping[str, Task], label: str, workers: Workers, journal: Journal) -> dict[str, Outcome]:
+    """Side by side on threads that share the workers, so that these are busy while one variant thinks."""
+    keys = {name: f"{label}: {name}" for name in tasks}
+    for key in keys.values():
+        workers.budget.charge(journal.entries.get(key, {}).get("evaluations", 0))
+    # The long ones first, so that the workers finish together.
+    waiting = sorted(
+        (name for name in tasks if keys[name] not in journal.entries), key=lambda n: not tasks[n].reestimate
+    )
+    # Under a budget the order decides which variants get evaluations, so it must not be left to chance.
+    together = workers.are_elsewhere and workers.budget.most == math.inf and len(waiting) > 1
+
+    def run(name: str) -> None:
+        with contextlib.suppress(BudgetSpent):
+            journal.record(keys[name], tasks[name].run(workers, journal, silent=len(waiting) > 1))
+
+    with progress_bar(label, len(waiting), workers.progress and len(waiting) > 1) as advance:
+        for _ in side_by_side(run, waiting, 2 + workers.width) if together else map(run, waiting):
+            advance()
+    return {name: parse(Outcome, journal.entries.get(keys[name], {"failed": "The budget ran out."})) for name in tasks}
 
 
 def _widened(setup: Setup) -> Setup:
