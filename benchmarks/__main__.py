@@ -6,7 +6,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import coverage, estimation, evaluation, peers, rugged, studies, trust
+from benchmarks import (
+    cheap_models,
+    coverage,
+    emulation,
+    estimation,
+    evaluation,
+    peers,
+    rugged,
+    slow_models,
+    studies,
+    trust,
+)
 from benchmarks.measuring import Bench, Options
 
 SPEED = {
@@ -16,6 +27,8 @@ SPEED = {
     "workers": estimation.two_workers,
     "scaling": evaluation.scaling,
     "peers": peers.against_peers,
+    "least-squares": cheap_models.least_squares,
+    "cheap": cheap_models.large_and_small,
 }
 OTHERS = {
     "searches": estimation.hard_searches,
@@ -26,6 +39,10 @@ OTHERS = {
     "education": studies.education_model,
     "robustness": studies.robustness_tables,
     "replicate": studies.replication,
+    "emulator": emulation.small_problems,
+    "exact": emulation.migration_against_exact,
+    "chain": emulation.migration_chain,
+    "slow": slow_models.sixteen_workers,
     "trust": trust.wrong_and_silent,
     "rugged": rugged.global_searches,
 }

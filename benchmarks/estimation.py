@@ -21,11 +21,12 @@ def main_job(bench: Bench) -> None:
     before = baseline_seconds()
     elapsed, memory, _ = bench.smm("estimate", "--out", bench.folder / "main", "--jobs=2")
     fit = smm.load(bench.folder / "main")
-    bench.record("Main job, s", elapsed, most=600)
-    bench.record("Main job, in solves of the baseline", 2 * elapsed / (before + baseline_seconds()), most=12)
+    bench.record("Main job, s", elapsed)
+    bench.record("Main job, in solves of the baseline", 2 * elapsed / (before + baseline_seconds()), most=8)
     bench.record("Memory of all its processes, GB", memory, most=1)
-    bench.record("Objective", fit.objective, most=GOAL)
-    bench.record("Evaluations", fit.evaluations)
+    bench.record("Objective", fit.objective, most=0.00221)
+    bench.record("Evaluations", fit.evaluations, most=2000)
+    bench.record("Warnings that the emulator is inaccurate", repr(fit).count("emulator_inaccurate"), most=0)
 
 
 def _estimated(bench: Bench) -> Path:
@@ -39,7 +40,9 @@ def two_workers(bench: Bench) -> None:
     fit = smm.load(folder)
 
     def bootstrap(jobs: int, draws: int) -> float:
-        return seconds(lambda: smm.infer(fit, DESCRIPTION, "bootstrap", bootstrap=draws, jobs=jobs, progress=False))
+        return seconds(
+            lambda: smm.infer(fit, DESCRIPTION, "bootstrap", bootstrap=draws, exact=True, jobs=jobs, progress=False)
+        )
 
     one, two = bootstrap(1, 40), bootstrap(2, 40)
     bench.record("40 draws on one worker, s", one)

@@ -68,7 +68,7 @@ def _bootstrap(draws: int) -> Callable[[], Any]:
     targets, covariance = data_moments.bangladesh_targets()
     bounds = {name: (None, *BOUNDS[name]) for name in ("urban_tfp", "ubar", "rho")}
     fit = smm.estimate(model, targets, bounds, covariance=covariance, bootstrap=0, progress=False)
-    return partial(smm.infer, fit, model, "bootstrap", bootstrap=draws, progress=False)
+    return partial(smm.infer, fit, model, "bootstrap", bootstrap=draws, exact=True, progress=False)
 
 
 def scaling(bench: Bench) -> None:
