@@ -6,7 +6,7 @@ from model._domains import Domain
 from model._errors import ModelInputError
 from model.migration._parameters import Parameters
 from model.migration.policy import _permanent, _planner, _transfers
-from model.migration.policy._allocation import Allocation, check_supported, solve_market, value_without_taste_shocks
+from model.migration.policy._allocation import Allocation, check_supported, solve_market
 from model.migration.policy._results import (
     Aggregates,
     ChancesByTalent,
@@ -62,12 +62,13 @@ def permanent_transfer(
         raise ModelInputError(f"There is no transfer {kind!r}. Give 'subsidy' or 'cash'.")
     solution = solve_market(parameters or Parameters())
     amount = solution.economy.parameters.m_seasonal if amount is None else amount
-    transfer = _permanent.PermanentTransfer(solution, kind, Domain(0, ends="[)").checked("amount", amount))
-    return {
-        "fixed": transfer.with_choices_fixed(taxed=False),
-        "taxed": transfer.with_choices_fixed(taxed=True),
-        "equilibrium": transfer.in_equilibrium(),
-    }
+    return _permanent.PermanentTransfer(solution, kind, Domain(0, ends="[)").checked("amount", amount)).stages()
+
+
+def permanent_transfer_near(centre: Parameters, parameters: Parameters, kind: str) -> dict[StageName, Stage]:
+    """The same within 3e-5, for one of many economies that differ from `centre` only in estimated parameters."""
+    guide = _permanent.guide_from(centre, kind)
+    return _permanent.PermanentTransfer(solve_market(parameters), kind, parameters.m_seasonal, guide).stages()
 
 
 def planner(
@@ -77,7 +78,17 @@ def planner(
     Domain(-math.inf).checked("alpha_z", alpha_z)
     if negishi and alpha_z:
         raise ModelInputError("Negishi weights replace alpha_z. Give one or the other.")
-    solution = solve_market(parameters or Parameters())
-    weights = _planner.negishi_weights(solution) if negishi else _planner.pareto_weights(solution, alpha_z)
-    plain = value_without_taste_shocks(solution.economy.parameters)
-    return _planner.Planner(solution, weights, landlords_paid).outcomes(plain)
+    return _planner.planner_of(parameters or Parameters(), alpha_z, negishi, landlords_paid).outcomes()
+
+
+def planner_near(
+    centre: Parameters,
+    parameters: Parameters,
+    alpha_z: float = 0.0,
+    *,
+    negishi: bool = False,
+    landlords_paid: bool = False,
+) -> Outcomes:
+    """The same within 1e-5, for one of many economies that differ from `centre` only in estimated parameters."""
+    guide = _planner.guide_from(centre, alpha_z, negishi, landlords_paid)
+    return _planner.planner_of(parameters, alpha_z, negishi, landlords_paid, guide).outcomes()

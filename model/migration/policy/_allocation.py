@@ -11,12 +11,12 @@ from model.migration._experiment import seasonal_chance
 from model.migration._moments import population_moments
 from model.migration._options import FARM, GOOD, LEAN, PLACE, VILLAGERS
 from model.migration._parameters import Parameters
-from model.migration._plans import Plans, YearSolver, backward
+from model.migration._plans import Plans, YearSolver, backward, forward
 from model.migration._primitives import Economy
 from model.migration._solution import Solution, solve
 from model.migration.policy._results import Accounts, Aggregates, MarketAccounts
 
-_VALUE_TOLERANCE = 1e-12
+_VALUE_TOLERANCE, _ROUGH_VALUE_TOLERANCE = 1e-12, 1e-6
 _NEGLIGIBLE_CHANCE = 1e-14
 
 
@@ -29,8 +29,8 @@ def check_supported(parameters: Parameters) -> None:
         )
 
 
-# Several policies are usually asked of one economy in a row.
-@lru_cache(maxsize=1)
+# Several policies are usually asked of one economy in a row, with another as their guide.
+@lru_cache(maxsize=2)
 def solve_market(parameters: Parameters) -> Solution:
     check_supported(parameters)
     return solve(parameters, tight=True)
@@ -68,11 +68,21 @@ class Allocation:
         return self.mass.sum(axis=-1)
 
     def by_season(self, by_option: np.ndarray) -> np.ndarray:
-        return (self.flow * by_option).sum(axis=(0, 2, 3, 4))
+        return self._sum_by_type_and_season(by_option).sum(axis=0)
 
     def by_type_and_season(self, by_option: np.ndarray) -> np.ndarray:
         """Means, not sums."""
-        return (self.flow * by_option).sum(axis=(2, 3, 4)) / self.economy.type_mass[:, None]
+        return self._sum_by_type_and_season(by_option) / self.economy.type_mass[:, None]
+
+    def _sum_by_type_and_season(self, by_option: np.ndarray) -> np.ndarray:
+        return np.einsum("zisoa,zisoa->zi", self.flow, np.broadcast_to(by_option, self.flow.shape))
+
+    def pooled(self) -> "Allocation":
+        """The same people and moves on one asset point, for sums over what does not depend on assets."""
+        mass, flow = self.people[..., None], self.flow.sum(axis=-1, keepdims=True)
+        prob = flow / np.maximum(mass[:, :, :, PLACE], 1e-300)
+        nothing = np.zeros_like(prob)
+        return Allocation(self.economy, mass, self.income, Plans(prob, nothing, nothing.astype(np.uint16), nothing))
 
     @property
     def earnings(self) -> np.ndarray:
@@ -126,13 +136,13 @@ class Allocation:
         by_type = (self.mass * value).sum(axis=(1, 2, 3, 4)) / 2
         return float(by_type.sum() if pareto is None else pareto @ by_type)
 
-    def value(self, taste_shocks: bool = True) -> np.ndarray:
+    def value(self, taste_shocks: bool = True, rough: bool = False) -> np.ndarray:
         """The value of keeping to these plans for ever."""
         economy, plans = self.economy, self.plans
         reward = plans.average(utility(economy, plans))
         if taste_shocks:
             reward += plans.total(taste_gain(economy, plans))
-        return _present_value(economy, plans, reward)
+        return present_value(economy, plans, reward, rough)
 
 
 def utility(economy: Economy, plans: Plans) -> np.ndarray:
@@ -150,22 +160,43 @@ def taste_gain(economy: Economy, plans: Plans) -> np.ndarray:
     return -economy.parameters.sigma_nu * xlogy(plans.prob, plans.prob)
 
 
-def _present_value(economy: Economy, plans: Plans, reward: np.ndarray) -> np.ndarray:
-    beta = economy.parameters.beta
+def present_value(economy: Economy, plans: Plans, reward: np.ndarray, rough: bool = False) -> np.ndarray:
+    beta, tolerance = economy.parameters.beta, _ROUGH_VALUE_TOLERANCE if rough else _VALUE_TOLERANCE
     solve_linear = YearSolver(economy, economy.planned, beta**2, transposed=False)
     values = np.zeros_like(reward)
     for z, value in enumerate(values):
-        guess = np.zeros_like(value[GOOD])
-        scale = np.maximum(np.abs(reward[z, GOOD]), np.abs(reward[z, GOOD]).mean()) / (1 - beta)
+        guess, size = np.zeros_like(value[GOOD]), np.abs(reward[z]).max(axis=0)
+        if not size.any():
+            continue
+        scale = np.maximum(size, size.mean()) / (1 - beta)
         for _ in range(20):
             value[LEAN] = reward[z, LEAN] + beta * backward(economy, plans[z, LEAN], economy.planned, guess)
             value[GOOD] = reward[z, GOOD] + beta * backward(economy, plans[z, GOOD], economy.planned, value[LEAN])
-            if np.abs((value[GOOD] - guess) / scale).max() <= _VALUE_TOLERANCE:
+            if np.abs((value[GOOD] - guess) / scale).max() <= tolerance:
                 break
-            guess = guess + solve_linear(plans[z], value[GOOD] - guess, scale, _VALUE_TOLERANCE / 2)
+            guess = guess + solve_linear(plans[z], value[GOOD] - guess, scale, tolerance / 2)
         else:
             raise NotConvergedError("The value of the given choices did not converge.")
     return values
+
+
+def discounted_mass(allocation: Allocation) -> np.ndarray:
+    """The weights on each state's reward that sum to the mass's present value, whatever the rewards are."""
+    economy, beta = allocation.economy, allocation.economy.parameters.beta
+    solve_linear = YearSolver(economy, economy.planned, beta**2, transposed=True)
+    found = allocation.mass / (1 - beta)  # exact, but for the restarts and the authors' departures
+    unscaled = np.ones_like(found[0, GOOD])
+    for z, (mass, total) in enumerate(zip(allocation.mass, found, strict=True)):
+        year, tolerance = allocation.plans[z], _VALUE_TOLERANCE * total[GOOD].sum() / 10
+        for _ in range(20):
+            total[LEAN] = mass[LEAN] + beta * forward(economy, year[GOOD], economy.planned, total[GOOD])
+            gap = mass[GOOD] + beta * forward(economy, year[LEAN], economy.planned, total[LEAN]) - total[GOOD]
+            if np.abs(gap).max() <= tolerance:
+                break
+            total[GOOD] += solve_linear(year, gap, unscaled, tolerance / 2)
+        else:
+            raise NotConvergedError("The value of the given choices did not converge.")
+    return found
 
 
 def gain(parameters: Parameters, new: np.ndarray | float, old: np.ndarray | float) -> np.ndarray:

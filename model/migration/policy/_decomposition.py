@@ -13,9 +13,10 @@ from model.migration.policy._allocation import Allocation, taste_gain, utility
 from model.migration.policy._results import Part
 
 PARTS = get_args(Part)
+Factors = tuple[np.ndarray, np.ndarray]
 
 
-def factors(allocation: Allocation) -> tuple[np.ndarray, np.ndarray]:
+def factors(allocation: Allocation) -> Factors:
     """The four factors whose product is mean k * c^(1 - r), [factor, type, season], and the mean taste shock."""
     economy, plans = allocation.economy, allocation.plans
     r = economy.parameters.risk_aversion
@@ -34,16 +35,20 @@ def welfare_from_factors(allocation: Allocation, weights: np.ndarray, four: np.n
     return float((allocation.economy.type_mass * weights) @ flow.sum(axis=1) / (2 * (1 - p.beta)))
 
 
-def decompose(market: Allocation, planned: Allocation, weights: np.ndarray) -> dict[Part, float]:
+def decompose(market: Allocation, before: Factors, after: Factors, weights: np.ndarray) -> dict[Part, float]:
     """Each factor's share of the change, averaged over the orders in which they could be switched."""
-    (old, old_taste), (new, new_taste) = factors(market), factors(planned)
+    (old, old_taste), (new, new_taste) = before, after
     orders = list(itertools.permutations(range(len(PARTS))))
+    welfare = {
+        switched: welfare_from_factors(market, weights, np.where(np.reshape(switched, (-1, 1, 1)), new, old), old_taste)
+        for switched in itertools.product((False, True), repeat=len(PARTS))
+    }
     effects = np.zeros(len(PARTS))
     for order in orders:
-        current = old.copy()
+        current = [False] * len(PARTS)
         for k in order:
-            before = welfare_from_factors(market, weights, current, old_taste)
-            current[k] = new[k]
-            effects[k] += (welfare_from_factors(market, weights, current, old_taste) - before) / len(orders)
+            without = welfare[tuple(current)]
+            current[k] = True
+            effects[k] += (welfare[tuple(current)] - without) / len(orders)
     effects[-1] += welfare_from_factors(market, weights, np.zeros_like(old), new_taste - old_taste)
     return dict(zip(PARTS, (effects / effects.sum()).tolist(), strict=True))

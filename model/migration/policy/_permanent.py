@@ -1,30 +1,66 @@
 """A permanent means-tested transfer: with choices fixed, paid for by a tax, and in general equilibrium."""
 
 import copy
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from model._errors import NotConvergedError
-from model.migration._household import Budget
+from model.migration._distribution import stationary_distribution
+from model.migration._household import Budget, bellman_step, solve_values, stranded_states
 from model.migration._options import GOOD, N_FARM_OPTIONS, N_OPTIONS, PLACE, SEASONAL, URBAN, VILLAGERS
+from model.migration._parameters import Parameters
 from model.migration._solution import Solution, solve_with_budget
-from model.migration.policy._allocation import Allocation, clearing_wages, farm_income, gain
-from model.migration.policy._results import Group, Stage
+from model.migration.policy._allocation import (
+    Allocation,
+    clearing_wages,
+    farm_income,
+    gain,
+    present_value,
+    solve_market,
+    utility,
+)
+from model.migration.policy._broyden import Broyden, newton_response
+from model.migration.policy._results import Group, Stage, StageName
 
 PAID_IN = {"subsidy": SEASONAL, "cash": np.arange(N_OPTIONS) < N_FARM_OPTIONS}
 
 _DAMPING = 0.7
 # Savings jump across the means test, so the equations may have no exact root.
 _AIM, _ACCEPTED = 1e-6, 1e-5
+_ROUGH_AIM, _ROUGH_VALUE_TOLERANCE, _NUDGE = 3e-5, 1e-4, 2e-3
 _MOST_STEPS, _PATIENCE = 80, 6
 
 
+@dataclass(frozen=True)
+class Guide:
+    """One economy's equilibrium, as a start for those of similar economies."""
+
+    prices: np.ndarray  # the two wages and the tax
+    response: np.ndarray
+    value_gain: np.ndarray  # over the market's
+    value_slopes: np.ndarray  # [..., price]
+
+
+@lru_cache(maxsize=len(PAID_IN))
+def guide_from(parameters: Parameters, kind: str) -> Guide:
+    return PermanentTransfer(solve_market(parameters), kind, parameters.m_seasonal).as_guide()
+
+
 class PermanentTransfer:
-    def __init__(self, market: Solution, kind: str, amount: float) -> None:
+    def __init__(self, market: Solution, kind: str, amount: float, guide: Guide | None = None) -> None:
         self.market, self.economy, self.baseline = market, market.economy, Allocation.of(market)
-        self.poor = market.poor >= 0.5
+        self.poor, self._guide = market.poor >= 0.5, guide
         self.grant = amount * np.outer(PAID_IN[kind], self.poor)
+
+    def stages(self) -> dict[StageName, Stage]:
+        return {
+            "fixed": self.with_choices_fixed(taxed=False),
+            "taxed": self.with_choices_fixed(taxed=True),
+            "equilibrium": self.in_equilibrium(),
+        }
 
     def _balancing_tax(self, allocation: Allocation) -> float:
         return float(allocation.by_season(self.grant).sum() / allocation.earnings.sum())
@@ -33,38 +69,79 @@ class PermanentTransfer:
         tax, plans = self._balancing_tax(self.baseline) if taxed else 0.0, self.market.plans
         change = self.grant - tax * self.economy.income[:, :, :, PLACE, None]
         allocation = replace(self.baseline, plans=replace(plans, consumption=plans.consumption + change))
-        return self._summary(allocation, allocation.value(), np.ones(2), tax)
+        # The same choices bring the same taste shocks, so only the change in utility needs valuing.
+        reward = plans.average(utility(self.economy, allocation.plans)) - self._market_utility
+        value = self.market.value + present_value(self.economy, plans, reward, rough=self._guide is not None)
+        return self._summary(allocation, value, np.ones(2), tax)
 
-    def in_equilibrium(self) -> Stage:
-        economy, labour = self.economy, self.baseline.rural_labour
-        prices, solution = np.array([1.0, 1.0, 0.0]), None
-        best: tuple[float, np.ndarray, Allocation, np.ndarray] | None = None
+    @cached_property
+    def _market_utility(self) -> np.ndarray:
+        return self.market.plans.average(utility(self.economy, self.market.plans))
+
+    def _at(self, prices: np.ndarray, start: Solution) -> tuple[Solution, np.ndarray]:
+        """What households do at these prices, and how far off the prices are. Overwrites the plans of `start`."""
+        economy, income = self.economy, farm_income(self.economy, prices[:2])
+        budget = Budget(income * (1 - prices[2]), self.market.budget.resources + self.grant)
+        if self._guide and start.stranded is None and stranded_states(economy, budget) is None:
+            step = partial(bellman_step, economy, budget)
+            value = solve_values(economy, step, start.plans, _ROUGH_VALUE_TOLERANCE, start.value)
+            shares = stationary_distribution(economy, start.plans, start.shares, tight=False)
+            solution = Solution(economy, budget, value, start.plans, shares, None)
+        else:
+            solution = solve_with_budget(economy, budget, start)
+        allocation = Allocation.of(solution, income)
+        wages = clearing_wages(economy, allocation.rural_labour, self.baseline.rural_labour)
+        return solution, np.array([*wages, self._balancing_tax(allocation)]) - prices
+
+    def _equilibrium(self) -> tuple[np.ndarray, Solution, np.ndarray]:
+        """The prices, the solution there, and the gap that is left."""
+        guide, solution = self._guide, replace(self.market, plans=copy.deepcopy(self.market.plans))
+        prices, aim = (guide.prices, _ROUGH_AIM) if guide else (np.array([1.0, 1.0, 0.0]), _AIM)
+        if guide:
+            solution = replace(solution, value=solution.value + guide.value_gain)
+        propose: Broyden | None = Broyden(guide.response if guide else _DAMPING * np.eye(3), longest=0.05)
+        best, least, accepted = None, math.inf, max(aim, _ACCEPTED)
         damping, stalled = _DAMPING, 0
         for _ in range(_MOST_STEPS):
-            income = farm_income(economy, prices[:2])
-            budget = Budget(income * (1 - prices[2]), self.market.budget.resources + self.grant)
-            solution = solve_with_budget(economy, budget, solution)
-            allocation = Allocation.of(solution, income)
-            implied = [*clearing_wages(economy, allocation.rural_labour, labour), self._balancing_tax(allocation)]
-            residual = float(np.abs(implied - prices).max())
-            stalled = 0 if best is None or residual < 0.9 * best[0] else stalled + 1
-            if best is None or residual < best[0]:
-                # The next solution will overwrite these plans.
-                best = (residual, prices, replace(allocation, plans=copy.deepcopy(solution.plans)), solution.value)
-            if residual < _AIM or (stalled >= _PATIENCE and best[0] < _ACCEPTED):
+            solution, gap = self._at(prices, solution)
+            residual = float(np.abs(gap).max())
+            if residual < aim:
+                return prices, solution, gap
+            stalled = 0 if residual < 0.9 * least else stalled + 1
+            if residual < least:
+                least = residual
+                if residual <= accepted:
+                    # The next solution will overwrite these plans.
+                    best = prices, replace(solution, plans=copy.deepcopy(solution.plans)), gap
+            if stalled >= _PATIENCE and best:
                 break
-            damping *= 0.7 if stalled else 1.0
-            prices = prices + damping * (implied - prices)
+            if stalled:
+                # This suggests a jump, across which extrapolation misleads.
+                propose, damping = None, 0.7 * damping
+            before, prices = prices, propose(prices, gap) if propose else prices + damping * gap
             if not prices[2] < 1:
                 break
-        assert best is not None
-        residual, prices, allocation, value = best
-        if not residual <= _ACCEPTED:
+            if guide:
+                solution = replace(solution, value=solution.value + guide.value_slopes @ (prices - before))
+        if best is None:
             raise NotConvergedError(
-                f"No general equilibrium was found: wages and the budget are off by {residual:.1e} at best, and "
-                f"{_ACCEPTED:g} is the most accepted. Savings may jump across the means test; try more asset points."
+                f"No general equilibrium was found: wages and the budget are off by {least:.1e} at best, and "
+                f"{accepted:g} is the most accepted. Savings may jump across the means test; try more asset points."
             )
-        return {**self._summary(allocation, value, prices[:2], float(prices[2])), "residual": residual}
+        return best
+
+    def in_equilibrium(self) -> Stage:
+        prices, solution, gap = self._equilibrium()
+        allocation = Allocation.of(solution, farm_income(self.economy, prices[:2]))
+        summary = self._summary(allocation, solution.value, prices[:2], float(prices[2]))
+        return {**summary, "residual": float(np.abs(gap).max())}
+
+    def as_guide(self) -> Guide:
+        prices, solution, gap = self._equilibrium()
+        nudged = [self._at(prices + step, solution) for step in _NUDGE * np.eye(3)]
+        slopes = np.stack([each.value - solution.value for each, _ in nudged], axis=-1) / _NUDGE
+        response = newton_response(gap, [each for _, each in nudged], _NUDGE)
+        return Guide(prices, response, solution.value - self.market.value, slopes)
 
     def _summary(self, allocation: Allocation, value: np.ndarray, wages: np.ndarray, tax: float) -> Stage:
         p, old = self.economy.parameters, self.market.value

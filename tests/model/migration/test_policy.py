@@ -156,9 +156,7 @@ def test_planner_identities(parameters, landlords_paid):
     found = policy.planner(parameters, 0.4, landlords_paid=landlords_paid)
     assert_matches(found["full_insurance"], baseline.aggregates() | {"decomposition": {"location": 0}}, 1e-9)
     assert sum(found["efficient"]["decomposition"].values()) == pytest.approx(1)
-    rescaled = _planner.Planner(market, 7 * planner.weights, landlords_paid).outcomes(
-        baseline.value(taste_shocks=False)
-    )
+    rescaled = _planner.Planner(market, 7 * planner.weights, landlords_paid).outcomes()
     assert_matches(rescaled, found, 1e-7)
 
 
@@ -210,3 +208,30 @@ def test_no_convergence_gives_no_number(monkeypatch, module, analysis):
     monkeypatch.setattr(module, "_MOST_STEPS", 2)
     with pytest.raises(NotConvergedError):
         analysis(Parameters(**SMALL))
+
+
+def test_a_guided_solution_is_the_same_to_the_printed_digits(parameters):
+    draw = parameters.replace(ubar=1.04 * parameters.ubar, m_permanent=0.9 * parameters.m_permanent)
+    for kind in ("subsidy", "cash"):
+        found, exact = policy.permanent_transfer_near(parameters, draw, kind), policy.permanent_transfer(draw, kind)
+        for stage in exact:
+            assert_matches(found[stage], {key: exact[stage][key] for key in ("welfare", "tax", "wage_lean")}, 5e-5)
+    for options in ({"alpha_z": 0.5}, {"negishi": True}):
+        assert_matches(policy.planner_near(parameters, draw, **options), policy.planner(draw, **options), 2e-4)
+
+
+def test_a_guide_that_misleads_does_not_cost_the_planners_solution(monkeypatch):
+    monkeypatch.setattr(_planner, "_GUIDED_STEPS", 1)
+    centre = Parameters(**SMALL)
+    draw = centre.replace(ubar=2.0)
+    assert_matches(policy.planner_near(centre, draw), policy.planner(draw), 2e-4)
+
+
+@pytest.mark.parametrize("as_published", [False, True])
+def test_pooled_full_insurance_has_the_value_of_the_whole_grid(as_published):
+    market = solve_market(Parameters(**SMALL, as_published=as_published))
+    planner = _planner.Planner(market, _planner.pareto_weights(market, 0.4))
+    whole = planner.share_out(Allocation.of(market)).allocation
+    assert planner.outcomes()["full_insurance"]["social_welfare"] == pytest.approx(
+        whole.social_welfare(whole.value(), planner.weights), rel=1e-9
+    )
