@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from results._output.table import printable
@@ -33,9 +33,18 @@ class Figure:
     name: str
     caption: str
     draw: Callable[["Canvas"], None]
+    # `replace` hands this on, so a renamed copy in a combined report is not drawn again.
+    _rendered: dict[Callable[["Canvas"], None], dict[str, bytes]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     def render(self) -> dict[str, bytes]:
         """The contents of its files, by extension."""
+        if self.draw not in self._rendered:
+            self._rendered[self.draw] = self._files()
+        return self._rendered[self.draw]
+
+    def _files(self) -> dict[str, bytes]:
         import matplotlib
         from matplotlib.figure import Figure as Canvas
 

@@ -1,0 +1,10 @@
+from dataclasses import replace
+
+from results._output.figure import Figure
+
+
+def test_a_renamed_figure_is_not_drawn_again():
+    drawn = []
+    figure = Figure("a", "A caption.", lambda canvas: drawn.append(canvas.add_subplot()))
+    assert figure.render() == replace(figure, name="b").render() and len(drawn) == 1
+    assert replace(figure, draw=lambda canvas: None).render() != figure.render()
