@@ -8,7 +8,9 @@ from typer import Option
 
 import results
 
-Draws = Annotated[int | None, Option(metavar="N", help="Carry only the run's first N draws through; 0 for none.")]
+Draws = Annotated[
+    int | None, Option(metavar="N", help="Carry the run's first N draws through (by default up to 100); 0 for none.")
+]
 
 
 def _simulate_and_report(households: int, out: Path, **options: Any) -> "results.Report":

@@ -46,8 +46,6 @@ def case_table(
     ]
     titles = ("Ours", "95% interval", "As published", "Paper")
     columns = [Column("", "text"), *(Column(each, group=case.title) for case in cases for each in titles)]
-    if any(case.intervals for case in cases) and any(line[-1] == WELFARE for line in lines):
-        notes = [*notes, "Intervals are percentiles over the estimation's bootstrap draws."]
     return Table(name, title, columns, rows, notes).without_empty_columns()
 
 

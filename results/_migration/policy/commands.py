@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -15,6 +16,7 @@ from results._migration.policy.intervals import Analysis, parameter_draws
 from results._migration.published import figures
 from results._migration.warnings import TASTE_SHOCKS, ceiling_warnings
 from results._output.report import Report, Section
+from results._output.table import Table
 from results._output.trees import Json, dig
 from smm.problem import finite_number
 from smm.running import digest
@@ -30,7 +32,14 @@ def _paper(analysis: Analysis) -> Json:
 def _finish(analysis: Analysis, title: str, document: Mapping[str, object], sections: list[Section]) -> Report:
     if inflated := [name for name, case in document.items() if _is_inflated(case)]:
         analysis.notices.append(TASTE_SHOCKS(cases=", ".join(inflated)))
+    note = f"Intervals are percentiles over the estimation's first {len(analysis.draws):,} bootstrap draws."
+    sections = [replace(each, tables=[_noted(table, note) for table in each.tables]) for each in sections]
     return analysis.work.finish(Report(title, document, sections, analysis.notices))
+
+
+def _noted(table: Table, note: str) -> Table:
+    has_intervals = any(column.title == "95% interval" for column in table.columns)
+    return replace(table, notes=[*table.notes, note]) if has_intervals else table
 
 
 def _is_inflated(case: object) -> bool:
@@ -75,7 +84,7 @@ def policy_transfer(
 ) -> Report:
     """`smm policy transfer`: four one-time offers to poor villagers.
 
-    With `from_run`, that run's bootstrap draws give intervals: all of them, or the first `bootstrap`.
+    With `from_run`, that run's bootstrap draws give intervals: the first `bootstrap` of them, by default up to 100.
     """
     with _analysis("transfer", settings, from_run, bootstrap, out, (jobs, scheduler, progress)) as analysis:
         solved, spans = analysis.solve({"transfers": policy.transfers})
@@ -97,7 +106,10 @@ def policy_tax(
     """`smm policy tax`: a permanent subsidy or cash transfer. The arguments are those of `policy_transfer`."""
     with _analysis("tax", settings, from_run, bootstrap, out, (jobs, scheduler, progress)) as analysis:
         kinds = transfer_sections.KINDS
-        ours, intervals = analysis.solve({kind: partial(policy.permanent_transfer, kind=kind) for kind in kinds})
+        ours, intervals = analysis.solve(
+            {kind: partial(policy.permanent_transfer, kind=kind) for kind in kinds},
+            {kind: partial(policy.permanent_transfer_near, analysis.parameters, kind=kind) for kind in kinds},
+        )
         document = {kind: _with_own_intervals(ours[kind], intervals.get(kind)) for kind in kinds}
         sections = transfer_sections.tax_sections(ours, intervals, dig(_paper(analysis), "tax"))
         return _finish(analysis, "Permanent transfers", document, sections)
@@ -118,7 +130,11 @@ def policy_planner(
     alpha_z, how = finite_number(alpha_z, "alpha_z"), (jobs, scheduler, progress)
     with _analysis("planner", settings, from_run, bootstrap, out, how, alpha_z=alpha_z) as analysis:
         asked = planner_sections.weight_key(alpha_z)
-        ours, intervals = analysis.solve(planner_sections.planner_calculations(alpha_z), essential=asked)
+        ours, intervals = analysis.solve(
+            planner_sections.planner_calculations(alpha_z),
+            planner_sections.planner_calculations(alpha_z, partial(policy.planner_near, analysis.parameters)),
+            essential=asked,
+        )
         calls = planner_sections.comparison_calculations(analysis.parameters, alpha_z)
         others = cast(planner_sections.Comparisons, analysis.solve_if_possible("Comparisons", calls))
 

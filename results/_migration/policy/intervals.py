@@ -20,10 +20,13 @@ from smm.inference import Bootstrap, percentile_interval
 T = TypeVar("T")
 Draws = list[dict[str, float]]
 Notices = list[Notice]
+Calculations = Mapping[str, Callable[[Parameters], T]]
+DEFAULT_DRAWS = 100
+_LABEL = "Bootstrap draws"
 
 
 def parameter_draws(run: str | Path | None, held: Collection[str], count: int | None) -> tuple[Draws, Notices]:
-    """The run's re-estimates of the parameters that are not `held`, and what the user should know about them."""
+    """The run's first re-estimates of the parameters that are not `held`, and what the user should know."""
     if run is None:
         if count:
             raise smm.InputError("Intervals come from a run's bootstrap draws. Give --from RUN as well.")
@@ -34,7 +37,7 @@ def parameter_draws(run: str | Path | None, held: Collection[str], count: int | 
     rows = [dict(zip(names, row, strict=True)) for row in zip(*(draws[name] for name in names), strict=True)]
     if count is not None and (count < 0 or count == 1 or count > len(rows)):
         raise smm.InputError(f"{run} has {len(rows)} bootstrap draws to use. Ask for 0, or for 2 up to that number.")
-    return rows[:count], [NO_DRAWS(run=run)] if not rows and count is None else []
+    return rows[: DEFAULT_DRAWS if count is None else count], [NO_DRAWS(run=run)] if not rows and count is None else []
 
 
 def _attempt(call: Callable[[], T]) -> T | dict[str, str]:
@@ -42,6 +45,10 @@ def _attempt(call: Callable[[], T]) -> T | dict[str, str]:
         return call()
     except (InfeasibleError, NotConvergedError) as error:
         return {"failed": str(error)}
+
+
+def _attempt_each(calculations: Calculations[object], parameters: Parameters) -> dict[str, object]:
+    return {name: _attempt(partial(each, parameters)) for name, each in calculations.items()}
 
 
 def _is_solved(attempt: T | dict[str, str]) -> TypeGuard[T]:
@@ -56,17 +63,17 @@ class Analysis:
     notices: Notices
 
     def solve(
-        self, calculations: Mapping[str, Callable[[Parameters], T]], essential: str | None = None
+        self, calculations: Calculations[T], for_draws: Calculations[T] | None = None, essential: str | None = None
     ) -> tuple[dict[str, T], Json]:
         """Each calculation's result, and the same tree with [low, high] in place of each number if there are draws.
 
-        If one is named as `essential`, the others may fail.
+        If one is named as `essential`, the others may fail. `for_draws` has quicker forms of the same calculations.
         """
         calls: dict[str, Callable[[], T]] = {name: partial(f, self.parameters) for name, f in calculations.items()}
         results = self.work.map("Solving", {essential: calls.pop(essential)} if essential else calls)
         if essential:
             results |= self.solve_if_possible("Other cases", calls)
-        calculations = {name: each for name, each in calculations.items() if name in results}
+        calculations = {name: each for name, each in (for_draws or calculations).items() if name in results}
         return results, self._intervals(calculations) if self.draws else {}
 
     def solve_if_possible(self, label: str, calls: Mapping[str, Callable[[], T]]) -> dict[str, T]:
@@ -75,15 +82,21 @@ class Analysis:
         self.notices.extend(NO_WELFARE(name=name, cause=why) for name in found if (why := dig(found[name], "failed")))
         return {name: result for name, result in found.items() if _is_solved(result)}
 
-    def _intervals(self, calculations: Mapping[str, Callable[[Parameters], object]]) -> Json:
-        calls = {
-            f"{name}/{k}": partial(_attempt, partial(each, self.parameters.replace(draw)))
-            for k, draw in enumerate(self.draws)
-            for name, each in calculations.items()
-        }
-        found, count, intervals, lost = self.work.map("Bootstrap draws", calls), len(self.draws), {}, []
+    def _solve_draws(self, calculations: Calculations[object]) -> list[Json]:
+        """One call for each draw, so that its cases share one solution of its market."""
+        entries, found, calls = self.work.journal.entries, [], {}
+        for k, draw in enumerate(self.draws):
+            # Released versions journalled each case by itself.
+            found.append({name: entries[key] for name in calculations if (key := f"{_LABEL}: {name}/{k}") in entries})
+            if missing := {name: each for name, each in calculations.items() if name not in found[k]}:
+                calls[str(k)] = partial(_attempt_each, missing, self.parameters.replace(draw))
+        solved = self.work.map(_LABEL, calls)
+        return [each | solved.get(str(k), {}) for k, each in enumerate(found)]
+
+    def _intervals(self, calculations: Calculations[object]) -> Json:
+        found, count, intervals, lost = self._solve_draws(calculations), len(self.draws), {}, []
         for name in calculations:
-            solved = [tree for k in range(count) if _is_solved(tree := found[f"{name}/{k}"])]
+            solved = [each[name] for each in found if _is_solved(each[name])]
             if len(solved) < count:
                 lost.append(f"{count - len(solved)} for {name}")
             # The draws that fail are not a random sample, so with many of them an interval would mislead.

@@ -52,12 +52,14 @@ def weight_key(alpha_z: float) -> str:
     return f"alpha_z = {alpha_z + 0.0!r}".removesuffix(".0")
 
 
-def planner_calculations(alpha_z: float) -> Mapping[str, Callable[[Parameters], Outcomes]]:
+def planner_calculations(
+    alpha_z: float, planner: Callable[..., Outcomes] = policy.planner
+) -> Mapping[str, Callable[[Parameters], Outcomes]]:
     """Those that follow the estimates, and so get intervals."""
-    weights = {weight_key(each): partial(policy.planner, alpha_z=each) for each in (*PARETO_WEIGHTS, alpha_z)}
+    weights = {weight_key(each): partial(planner, alpha_z=each) for each in (*PARETO_WEIGHTS, alpha_z)}
     return weights | {
-        "negishi": partial(policy.planner, negishi=True),
-        "landlords_paid": partial(policy.planner, alpha_z=alpha_z, landlords_paid=True),
+        "negishi": partial(planner, negishi=True),
+        "landlords_paid": partial(planner, alpha_z=alpha_z, landlords_paid=True),
     }
 
 

@@ -9,6 +9,8 @@ import results
 import smm
 from model import migration
 from model.migration import policy
+from results._commands.folders import job
+from results._migration.policy import intervals
 from tests.helpers import SMALL, assert_matches, codes, compile_latex, reference
 
 POLICY = reference("policy_reference")
@@ -46,3 +48,23 @@ def test_doubtful_welfare_figures_are_flagged():
     report = results.policy_planner(SMALL | {"risk_aversion": 4.0}, jobs=1)
     assert "no_welfare" in codes(report) and report.to_dict()["negishi"] is None
     assert report.to_dict()["efficient"]["welfare_gain"] > 0
+
+
+def test_only_the_first_draws_are_carried_unless_more_are_asked_for(small_run, monkeypatch):
+    monkeypatch.setattr(intervals, "DEFAULT_DRAWS", 2)
+    for count, asked in ((2, None), (3, 3)):
+        results.policy_transfer(from_run=small_run, bootstrap=asked, out=f"first-{count}", jobs=1)
+        assert f"first {count} bootstrap draws" in Path(f"first-{count}/report.html").read_text()
+
+
+def test_intervals_do_not_depend_on_the_workers(small_run):
+    for command in (results.policy_tax, results.policy_planner):
+        assert command(from_run=small_run, jobs=1).to_dict() == command(from_run=small_run, jobs=2).to_dict()
+
+
+def test_cases_that_a_released_version_journalled_are_not_solved_again():
+    with job("policy", {}, "old") as work:
+        work.journal.record("Bootstrap draws: a/0", 7.0)
+        analysis = intervals.Analysis(work, migration.Parameters(), [{"ubar": 2.0}, {"ubar": 3.0}], [])
+        found = analysis._solve_draws({"a": lambda p: p.ubar, "b": lambda p: -p.ubar})
+    assert found == [{"a": 7.0, "b": -2.0}, {"a": 3.0, "b": -3.0}]
