@@ -50,7 +50,7 @@ def test_doubtful_welfare_figures_are_flagged():
     assert report.to_dict()["efficient"]["welfare_gain"] > 0
 
 
-def test_only_the_first_draws_are_carried_unless_more_are_asked_for(small_run, monkeypatch):
+def test_only_the_first_draws_are_carried_unless_more_are_asked_for(here, small_run, monkeypatch):
     monkeypatch.setattr(intervals, "DEFAULT_DRAWS", 2)
     for count, asked in ((2, None), (3, 3)):
         results.policy_transfer(from_run=small_run, bootstrap=asked, out=f"first-{count}", jobs=1)
@@ -62,7 +62,7 @@ def test_intervals_do_not_depend_on_the_workers(small_run):
         assert command(from_run=small_run, jobs=1).to_dict() == command(from_run=small_run, jobs=2).to_dict()
 
 
-def test_cases_that_a_released_version_journalled_are_not_solved_again():
+def test_cases_that_a_released_version_journalled_are_not_solved_again(here):
     with job("policy", {}, "old") as work:
         work.journal.record("Bootstrap draws: a/0", 7.0)
         analysis = intervals.Analysis(work, migration.Parameters(), [{"ubar": 2.0}, {"ubar": 3.0}], [])
