@@ -91,8 +91,8 @@ def robustness_tables(bench: Bench) -> None:
 def replication(bench: Bench) -> None:
     surveys = ["--surveys", bench.data] if bench.data else []
     elapsed, memory, _ = bench.smm("replicate", "--out", bench.folder / "replication", "--jobs=2", *surveys)
-    bench.record("Everything, s", elapsed, most=1200)
-    bench.record("The same, in solves of the baseline", elapsed / baseline_seconds())
+    bench.record("Everything, s", elapsed)
+    bench.record("The same, in solves of the baseline", elapsed / baseline_seconds(), most=39)
     bench.record("Memory of all its processes, GB", memory, most=2)
     scorecard = json.loads((bench.folder / "replication/result.json").read_text())["results"]["scorecard"]
     entries = [entry for group in scorecard.values() for entry in group]

@@ -85,7 +85,7 @@ def test_public_modules_are_few(root):
     assert {name for name in public if "._" not in name} == PACKAGES | {
         *("model.migration", "model.migration.policy", "model.education"),
         *("smm.problem", "smm.running", "smm.search", "smm.inference", "smm.fit", "smm.estimation"),
-        *("smm.variants", "data_moments.files", "data_moments.statistics"),
+        *("smm.variants", "smm.emulator", "data_moments.files", "data_moments.statistics"),
     }
 
 

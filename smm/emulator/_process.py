@@ -1,5 +1,7 @@
 """A Gaussian process with a linear mean and a Matérn 5/2 kernel, for several outputs that share its length scales."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
@@ -29,64 +31,85 @@ def _with_constant(inputs: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones(len(inputs)), inputs])
 
 
+def _inverse(factor: np.ndarray) -> np.ndarray:
+    lower = lapack.dpotri(factor, lower=True)[0]
+    return lower + np.tril(lower, -1).T
+
+
 class Process:
     """`shape` holds the log length scales and then the log noise. The noise term smooths over jumps."""
 
     def __init__(self, inputs: np.ndarray, outputs: np.ndarray, shape: np.ndarray) -> None:
         self.shape, self._stretch = shape, np.exp(-shape[:-1])
-        self._scaled = inputs * self._stretch
-        matrix, self._slopes = _kernel(self._scaled, self._scaled)
-        for self._noise in np.exp(shape[-1]) * 100.0 ** np.arange(8):
-            self._factor, failed = lapack.dpotrf(matrix + self._noise * np.eye(len(inputs)), lower=True, clean=True)
-            if not failed:
-                break
-        both = solve_triangular(self._factor, np.hstack([_with_constant(inputs), outputs]), lower=True)
+        self._scaled, self._noise = inputs * self._stretch, np.exp(shape[-1])
+        factor = self._factor()
+        both = solve_triangular(factor, np.hstack([_with_constant(inputs), outputs]), lower=True, check_finite=False)
         design, outputs = np.hsplit(both, [inputs.shape[1] + 1])
         self._trend = np.linalg.lstsq(design, outputs, rcond=1e-12)[0]
         residuals = outputs - design @ self._trend
         # The floor is for an output that is exactly linear.
         self._variances = np.mean(residuals**2, axis=0) + 1e-12
-        self._weights = solve_triangular(self._factor, residuals, lower=True, trans="T")
-        self._moments = (self._weights[:, :, None] * _with_constant(self._scaled)[:, None]).reshape(len(inputs), -1)
+        self._weights = solve_triangular(factor, residuals, lower=True, trans="T", check_finite=False)
 
-    def _inverse(self) -> np.ndarray:
-        lower = lapack.dpotri(self._factor, lower=True)[0]
-        return lower + np.tril(lower, -1).T
+    def _factor(self) -> np.ndarray:
+        """Cholesky's, of the inputs' kernel. It is made afresh, since keeping one for each moment fills the memory."""
+        for _ in range(8):
+            matrix = self._across(self._scaled)
+            matrix[np.diag_indices_from(matrix)] += self._noise
+            factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
+            if not failed:
+                break
+            self._noise *= 100
+        return factor
+
+    def _across(self, scaled: np.ndarray) -> np.ndarray:
+        matrix = np.empty((len(scaled), len(self._scaled)))
+        for block, rows in zip(self._blocks(scaled), self._blocks(matrix), strict=True):
+            rows[:] = _kernel(block, self._scaled)[0]
+        return matrix
 
     def likelihood(self) -> tuple[float, np.ndarray]:
         """The negative log likelihood for each output, and its gradient with respect to `shape`.
 
         The outputs pool their variance, or the many that are easy would choose a shape that fails the few that bend.
         """
-        value = len(self._scaled) / 2 * np.log(self._variances.mean()) + np.log(np.diag(self._factor)).sum()
-        pull = (self._inverse() - self._weights @ self._weights.T / self._variances.sum()) / 2
-        weighted = pull * self._slopes
+        factor = self._factor()
+        value = len(self._scaled) / 2 * np.log(self._variances.mean()) + np.log(np.diag(factor)).sum()
+        pull = (_inverse(factor) - self._weights @ self._weights.T / self._variances.sum()) / 2
+        weighted = pull * _kernel(self._scaled, self._scaled)[1]
         by_length = weighted.sum(axis=1) @ self._scaled**2 - np.sum(self._scaled * (weighted @ self._scaled), axis=0)
         return value, np.append(2 / 3 * by_length, self._noise * np.trace(pull))
 
     def left_out_errors(self) -> np.ndarray:
         """At each input, the output less what the other inputs predict for it."""
-        return self._weights / np.diag(self._inverse())[:, None]
+        return self._weights / np.diag(_inverse(self._factor()))[:, None]
 
-    def _blocks(self, inputs: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(inputs * self._stretch, 1 + len(inputs) * len(self._scaled) // _BLOCK)
+    def _blocks(self, rows: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(rows, 1 + len(rows) * len(self._scaled) // _BLOCK)
 
     def values(self, inputs: np.ndarray) -> np.ndarray:
-        bends = [_kernel(block, self._scaled)[0] @ self._weights for block in self._blocks(inputs)]
+        bends = [_kernel(block, self._scaled)[0] @ self._weights for block in self._blocks(inputs * self._stretch)]
         return _with_constant(inputs) @ self._trend + np.vstack(bends)
 
     def derivatives(self, inputs: np.ndarray) -> np.ndarray:
         """[input, output, coordinate]."""
-        sums = np.vstack([_kernel(block, self._scaled)[1] @ self._moments for block in self._blocks(inputs)])
+        scaled = inputs * self._stretch
+        sums = np.vstack([_kernel(block, self._scaled)[1] @ self._loadings for block in self._blocks(scaled)])
         sums = sums.reshape(len(inputs), len(self._variances), inputs.shape[1] + 1)
-        bends = sums[..., 1:] - sums[..., :1] * (inputs * self._stretch)[:, None]
+        bends = sums[..., 1:] - sums[..., :1] * scaled[:, None]
         return self._trend[1:].T + bends * (self._stretch / 3)
+
+    @cached_property
+    def _loadings(self) -> np.ndarray:
+        return (self._weights[:, :, None] * _with_constant(self._scaled)[:, None]).reshape(len(self._scaled), -1)
 
     def uncertainty(self, inputs: np.ndarray) -> np.ndarray:
         """The predictive standard deviation, [input, output]."""
-        across = np.vstack([_kernel(block, self._scaled)[0] for block in self._blocks(inputs)])
-        explained = np.sum(solve_triangular(self._factor, across.T, lower=True, check_finite=False) ** 2, axis=0)
-        return np.sqrt(np.outer(np.maximum(1 - explained, 0), self._variances))
+        factor, explained = self._factor(), []
+        for part in np.array_split(inputs * self._stretch, 1 + len(inputs) // 256):
+            solved = solve_triangular(factor, self._across(part).T, lower=True, check_finite=False, overwrite_b=True)
+            explained.append(np.vecdot(solved.T, solved.T))
+        return np.sqrt(np.outer(np.maximum(1 - np.concatenate(explained), 0), self._variances))
 
 
 def fitted_shape(inputs: np.ndarray, outputs: np.ndarray, start: np.ndarray | None) -> np.ndarray:

@@ -54,13 +54,10 @@ def draw_distance(estimate: Estimate) -> Distance:
     return distance
 
 
-def squared_gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.vecdot(first, first)[:, None] + np.vecdot(second, second) - 2 * first @ second.T
-
-
 def objectives_at(distance: Distance, moments: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """The objective, [draw, row of moments]."""
-    return squared_gaps(distance.residuals(draws), distance.residuals(moments))
+    data, model = distance.residuals(draws), distance.residuals(moments)
+    return np.vecdot(data, data)[:, None] + np.vecdot(model, model) - 2 * data @ model.T
 
 
 def _solve_from(estimate: Estimate, start: OtherOptimum, jacobian: np.ndarray | None, draws: np.ndarray) -> Solutions:

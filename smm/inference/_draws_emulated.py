@@ -15,17 +15,14 @@ from smm.inference._draws import (
     objectives_at,
     reported_values,
     solve_directly,
-    squared_gaps,
 )
 from smm.inference._estimate import Estimate
 from smm.inference._formulas import percentile_interval
-from smm.inference._identification import Doubt
 from smm.inference._sandwich import unidentified_parameters
 from smm.search import Descent, Objectives
 
-_MOST_ROUNDS, _LARGEST_BATCH, _FIRST_DRAWS, _ROUGH_ERROR = 14, 112, 200, 0.3
+_MOST_ROUNDS, _ROUGH_ROUNDS, _LARGEST_BATCH, _FIRST_DRAWS, _ROUGH_ERROR = 14, 4, 112, 200, 0.3
 WALLED_SHARE = 0.1
-_ELSEWHERE = (2.5, 1.5, 3.5)  # in standard errors, by turns
 
 
 class _Emulated:
@@ -45,34 +42,18 @@ class _Emulated:
             solved.append(Solutions.of(descent))
         return Solutions.joined(solved)
 
-    def solve(self, count: int, turn: int) -> Solutions:
-        """The first `count` draws, from their last solutions, or else from the best-fitting point that is known."""
+    def solve(self, count: int, afresh: bool) -> Solutions:
+        """The first `count` draws, from the best-fitting point that is known, or else from their last solutions."""
         draws, lessons = self.draws[:count], self.emulator.lessons
-        known = lessons.points[objectives_at(self.distance, lessons.moments, draws).argmin(axis=1)]
-        # With rivals, each optimum keeps its own solutions, so that a draw can be compared at all of them.
-        firsts = [self.estimate.point, *(other.point for other in self._rivals)] if self._rivals else [known]
-        starts = [np.array(np.broadcast_to(first, known.shape)) for first in firsts]
-        for start, last in zip(starts, self._last, strict=False):
-            start[: len(last.points)] = last.points
-        tries = [self._descend(start, draws) for start in starts]
-        if self._last and not self._rivals and isinstance(self.estimate.linear, Doubt):
-            self._try_elsewhere(tries[0], draws, _ELSEWHERE[turn % len(_ELSEWHERE)])
-        self._last = tries
-        return best_of(self.estimate, tries, draws)
-
-    def _try_elsewhere(self, solved: Solutions, draws: np.ndarray, radius: float) -> None:
-        """A flat valley has many shallow optima. Each draw tries the best known point far from its solution."""
-        lessons, centre, distance = self.emulator.lessons, solved.points.mean(axis=0), self.distance
-        spread = np.maximum(solved.points.std(axis=0), 1e-12)
-        far = squared_gaps((solved.points - centre) / spread, (lessons.points - centre) / spread) > radius**2
-        fits = np.where(far, objectives_at(distance, lessons.moments, draws), np.inf)
-        values = distance(solved.moments, draws)
-        # A start that fits much worse than the estimate does for a typical draw leads nowhere new.
-        rows = np.flatnonzero(fits.min(axis=1) < values + np.median(distance(self.estimate.moments, draws)))
-        if len(rows):
-            other = self._descend(lessons.points[fits[rows].argmin(axis=1)], draws[rows])
-            better = distance(other.moments, draws[rows]) < values[rows] * (1 - TOLERANCE) - distance.noise_floor
-            solved.put(rows[better], other, better)
+        if not afresh:
+            starts = [last.points for last in self._last]
+        elif self._rivals:
+            # Each optimum keeps its own solutions, so that a draw can be compared at all of them.
+            starts = [np.tile(each.point, (count, 1)) for each in (self.estimate, *self._rivals)]
+        else:
+            starts = [lessons.points[objectives_at(self.distance, lessons.moments, draws).argmin(axis=1)]]
+        self._last = [self._descend(start, draws) for start in starts]
+        return best_of(self.estimate, self._last, draws)
 
     def choose(self, solved: Solutions, size: int, turn: int) -> np.ndarray:
         """The draws to check: the most extreme, those of which the emulator is least sure, and some in turn."""
@@ -103,19 +84,21 @@ def solve_on_emulator(estimate: Estimate, draws: np.ndarray) -> tuple[Solutions,
     emulator, began = estimate.emulator, estimate.ledger.evaluations
     work, size = _Emulated(estimate, emulator, draws), min(16 + 4 * len(estimate.point), 64)
     judged = ~np.isin(estimate.names, unidentified_parameters(estimate.inference))
-    count, before, error = min(_FIRST_DRAWS, len(draws)), None, np.inf
+    count, before, error = min(_FIRST_DRAWS, len(draws)), np.zeros(0), np.inf
     for turn in range(_MOST_ROUNDS):
         emulator.learn()
-        solved = work.solve(count, turn)
+        comparable = len(before) == count
+        # A rough emulator leads draws into optima that it has made up, so they are not left there.
+        solved = work.solve(count, afresh=not comparable or (error > _ROUGH_ERROR and turn <= _ROUGH_ROUNDS + 1))
         values = reported_values(estimate, solved, draws[:count])[:, judged]
-        changes = _changes(before, values) if before is not None and len(before) == count else (1.0, 1.0)
+        changes = _changes(before, values) if comparable else (1.0, 1.0)
         accuracy = Accuracy(estimate.ledger.evaluations - began, min(error, 1e6), *changes)
         if (accuracy.is_enough and count == len(draws)) or turn == _MOST_ROUNDS - 1:
             break
         error, before = work.check(solved, work.choose(solved, min(size, count), turn)), values
         size = min(int(1.3 * size), _LARGEST_BATCH)
         # While the emulator is rough, a few draws show as well as all where it must learn.
-        count = len(draws) if error < _ROUGH_ERROR or turn >= _MOST_ROUNDS // 3 else count
+        count = len(draws) if error < _ROUGH_ERROR or turn >= _ROUGH_ROUNDS else count
     _avoid_failures(work, solved)
     return solved, replace(accuracy, evaluations=estimate.ledger.evaluations - began)
 

@@ -22,6 +22,7 @@ from smm.problem import finite_number
 from smm.running import digest
 
 Settings = Mapping[str, Any] | None
+DEFAULT_DRAWS = 100
 _How = tuple[int | None, str | None, bool]  # jobs, scheduler and progress
 
 
@@ -61,8 +62,11 @@ def _analysis(
     draws, notices = parameter_draws(from_run, settings or {}, bootstrap)
     compile_kernels()
     notices += ceiling_warnings(policy.solve_market(parameters))
-    with job(f"policy {name}", {"economy": parameters.as_dict(), "draws": digest(draws), **options}, out, *how) as work:
-        yield Analysis(work, parameters, draws, notices)
+    first = draws[: DEFAULT_DRAWS if bootstrap is None else None]
+    # The first release carried all of a run's draws.
+    today, released = ({"economy": parameters.as_dict(), "draws": digest(each), **options} for each in (first, draws))
+    with job(f"policy {name}", today, out, *how, as_released=released) as work:
+        yield Analysis(work, parameters, first if work.configuration["draws"] == today["draws"] else draws, notices)
 
 
 def _with_own_intervals(results: Json, intervals: Json) -> dict[str, object]:

@@ -21,12 +21,11 @@ T = TypeVar("T")
 Draws = list[dict[str, float]]
 Notices = list[Notice]
 Calculations = Mapping[str, Callable[[Parameters], T]]
-DEFAULT_DRAWS = 100
 _LABEL = "Bootstrap draws"
 
 
 def parameter_draws(run: str | Path | None, held: Collection[str], count: int | None) -> tuple[Draws, Notices]:
-    """The run's first re-estimates of the parameters that are not `held`, and what the user should know."""
+    """The run's re-estimates, or the first `count`, of the parameters that are not `held`, and what the user should know."""
     if run is None:
         if count:
             raise smm.InputError("Intervals come from a run's bootstrap draws. Give --from RUN as well.")
@@ -37,7 +36,7 @@ def parameter_draws(run: str | Path | None, held: Collection[str], count: int | 
     rows = [dict(zip(names, row, strict=True)) for row in zip(*(draws[name] for name in names), strict=True)]
     if count is not None and (count < 0 or count == 1 or count > len(rows)):
         raise smm.InputError(f"{run} has {len(rows)} bootstrap draws to use. Ask for 0, or for 2 up to that number.")
-    return rows[: DEFAULT_DRAWS if count is None else count], [NO_DRAWS(run=run)] if not rows and count is None else []
+    return rows[:count], [NO_DRAWS(run=run)] if not rows and count is None else []
 
 
 def _attempt(call: Callable[[], T]) -> T | dict[str, str]:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,10 +52,19 @@ def test_doubtful_welfare_figures_are_flagged():
 
 
 def test_only_the_first_draws_are_carried_unless_more_are_asked_for(here, small_run, monkeypatch):
-    monkeypatch.setattr(intervals, "DEFAULT_DRAWS", 2)
+    monkeypatch.setattr("results._migration.policy.commands.DEFAULT_DRAWS", 2)
     for count, asked in ((2, None), (3, 3)):
         results.policy_transfer(from_run=small_run, bootstrap=asked, out=f"first-{count}", jobs=1)
         assert f"first {count} bootstrap draws" in Path(f"first-{count}/report.html").read_text()
+
+
+def test_a_folder_that_the_release_began_keeps_all_its_draws(here, small_run, monkeypatch):
+    results.policy_transfer(from_run=small_run, out="old", jobs=1)
+    journal = Path("old/journal.jsonl")
+    journal.write_text(re.sub(r'"format": ?2', '"format": 1', journal.read_text(), count=1))
+    monkeypatch.setattr("results._migration.policy.commands.DEFAULT_DRAWS", 2)
+    results.policy_transfer(from_run=small_run, out="old", jobs=1)
+    assert "first 3 bootstrap draws" in Path("old/report.html").read_text()
 
 
 def test_intervals_do_not_depend_on_the_workers(small_run):
