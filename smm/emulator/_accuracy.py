@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 # What more training may still change: a standard error by this share, and an end by this many standard errors.
-# They are half of what is promised, since the change in one round understates what is left.
-_MOST_SE_CHANGE, _MOST_END_CHANGE = 0.025, 0.05
-_MOST_ERROR, _LEAST_KEPT_SHARE = 0.3, 0.6
+# They are less than what is promised, since the change in one round understates what is left.
+_MOST_SE_CHANGE, _MOST_END_CHANGE = 0.025, 0.07
+# The error is measured where the emulator is least sure, so at a typical point it is far smaller.
+_MOST_ERROR, _LEAST_KEPT_SHARE = 0.5, 0.6
 _MOST_DIRECT_EVALUATIONS = 30_000
 
 

@@ -20,6 +20,8 @@ from smm.inference._rivals import Rivals
 from smm.inference._sandwich import flat_parameters
 from smm.problem import ParameterSpace
 
+_LOW_RISE = 0.5
+
 
 @dataclass(frozen=True)
 class Part:
@@ -89,6 +91,11 @@ def _strain(node: Node) -> np.ndarray:
 def _parts(space: ParameterSpace, curve: Curve, k: int, lowest: float, limit: float) -> list[Part]:
     ends = [float(point[k]) for point, *_ in crossings(curve, lowest, limit)]
     ends = [0.0] * (curve[0].objective <= limit) + ends + [1.0] * (curve[-1].objective <= limit)
+    # A rise that barely passes the limit is within the error of the minima, and does not part a set.
+    for high, low in list(zip(ends[1::2], ends[2::2], strict=False)):
+        if max((node.objective for node in curve if high <= node.point[k] <= low), default=limit) < limit + _LOW_RISE:
+            ends.remove(high)
+            ends.remove(low)
     return [
         Part(float(space.from_box(low)[k]), float(space.from_box(high)[k]), low == 0, high == 1)
         for low, high in zip(ends[0::2], ends[1::2], strict=True)

@@ -77,7 +77,7 @@ def test_a_failing_emulator_warns_where_the_true_model_costs_too_much(monkeypatc
         return {"u": p["a"] + 0.2 * np.sin(300 * p["b"]), "v": p["b"] + 0.2 * np.sin(3000 * p["a"] * p["b"])}
 
     fit = problems.around(wiggly, {"a": 0.5, "b": 0.5}, 0.05, (0.0, 1.0)).estimate(bootstrap=30, method="least-squares")
-    assert "emulator_inaccurate" in codes(fit) and fit.inference["bootstrap"]["emulator"]["error"] > 0.3
+    assert "emulator_inaccurate" in codes(fit) and fit.inference["bootstrap"]["emulator"]["error"] > 0.5
 
 
 def test_the_chain_is_weighted_by_the_true_model():
