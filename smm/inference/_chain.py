@@ -1,15 +1,21 @@
 """An ensemble of walkers on exp(-g' S^-1 g / 2), by emcee, for the true model or the emulator."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from smm._errors import ComputationError
 from smm.inference._draws import WITHIN_REACH
 from smm.inference._estimate import Estimate
+from smm.inference._mixture import Mixture
 from smm.search import Surface
 
+if TYPE_CHECKING:
+    import emcee
+
 THIN, BURN_IN, ENOUGH_TIMES = 5, 1 / 3, 50
+_LEAPS = 1.5  # for each other move
 
 
 class Chain:
@@ -25,10 +31,16 @@ class Chain:
         moves = [(emcee.moves.DEMove(), 0.5), (short, 0.3), (emcee.moves.StretchMove(), 0.2)]
         # The whole difference between walkers at two optima carries a third from one to the other.
         moves += [(emcee.moves.DEMove(gamma0=1.0), 0.6)] * bool(rivals)
-        self._sampler = emcee.EnsembleSampler(walkers, size, self.log_density, moves=moves, vectorize=True)
+        self._moves, self._sampler = moves, self._new_sampler(walkers, moves)
+        self._visited = np.zeros((0, size))
         self._walkers = self._scatter(np.array([estimate.point, *(each.point for each in rivals)]), walkers, seed)
         # emcee silently ignores a generator, and needs the state tuple.
         self._random = np.random.RandomState([seed, 3]).get_state()
+
+    def _new_sampler(self, walkers: int, moves: "list[tuple[emcee.moves.Move, float]]") -> "emcee.EnsembleSampler":
+        import emcee
+
+        return emcee.EnsembleSampler(walkers, len(self._estimate.point), self.log_density, moves=moves, vectorize=True)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         found, inside = np.full(len(points), -np.inf), ((points >= 0) & (points <= 1)).all(axis=1)
@@ -52,11 +64,13 @@ class Chain:
         raise ComputationError("The model fails almost everywhere around the estimate, so no chain can start.")
 
     def run(self, steps: int, afresh: bool = False) -> None:
-        """Go on from where the walkers are. With `afresh`, their path so far is dropped."""
+        """Go on from where the walkers are. With `afresh`, their path so far only shapes the proposals."""
         import emcee
 
-        if afresh:
-            self._sampler.reset()
+        if afresh and self._sampler.iteration:
+            self._visited = np.vstack([self._visited, *self.kept])
+            leap = emcee.moves.MHMove(Mixture(self._visited).propose)
+            self._sampler = self._new_sampler(len(self._walkers), [*self._moves, (leap, _LEAPS)])
         state = emcee.State(self._walkers, random_state=self._random)
         state = self._sampler.run_mcmc(state, steps // THIN, thin_by=THIN, skip_initial_state_check=True)
         self._walkers, self._random = state.coords, state.random_state
