@@ -49,7 +49,8 @@ class _Emulated:
             starts = [last.points for last in self._last]
         elif self._rivals:
             # Each optimum keeps its own solutions, so that a draw can be compared at all of them.
-            starts = [np.tile(each.point, (count, 1)) for each in (self.estimate, *self._rivals)]
+            optima = [self.estimate.point, *(other.point for other in self._rivals)]
+            starts = [np.tile(point, (count, 1)) for point in optima]
         else:
             starts = [lessons.points[objectives_at(self.distance, lessons.moments, draws).argmin(axis=1)]]
         self._last = [self._descend(start, draws) for start in starts]

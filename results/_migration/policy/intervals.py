@@ -25,7 +25,7 @@ _LABEL = "Bootstrap draws"
 
 
 def parameter_draws(run: str | Path | None, held: Collection[str], count: int | None) -> tuple[Draws, Notices]:
-    """The run's re-estimates, or the first `count`, of the parameters that are not `held`, and what the user should know."""
+    """The run's re-estimates of the parameters that are not `held`, or the first `count`, and any warning."""
     if run is None:
         if count:
             raise smm.InputError("Intervals come from a run's bootstrap draws. Give --from RUN as well.")
