@@ -56,7 +56,7 @@ def test_examples_run(page, cli, coarse, request):
         elif language == "sh":
             if "SURVEY_FOLDER" in text:
                 shutil.copytree(request.getfixturevalue("outside_data") / "bangladesh", "SURVEY_FOLDER")
-            for line in text.replace("--bootstrap 100", "--bootstrap 2").splitlines():
+            for line in text.replace("draws.csv", "draws.csv --bootstrap 2").splitlines():
                 outcome = cli(*shlex.split(line)[1:])
                 assert outcome.status == 0, f"{line}\n{outcome.err}"
 

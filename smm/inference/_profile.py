@@ -21,6 +21,7 @@ from smm.inference._sandwich import flat_parameters
 from smm.problem import ParameterSpace
 
 _LOW_RISE = 0.5
+_QUICK_LOOK = 20  # fewer draws than this
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def is_wanted(estimate: Estimate, request: Request) -> bool:
     """Unless a quick look is asked for, or the fit is so poor that the sets would say nothing."""
     test, at_bound = estimate.inference.of(FitTest), bool(estimate.at_bound[: len(estimate.point)].any())
     usable = test is not None and test.statistic <= test.limit and not estimate.overprecise
-    return request.bootstrap > 0 and usable and sets_are_needed(estimate.inference, at_bound)
+    return request.bootstrap >= _QUICK_LOOK and usable and sets_are_needed(estimate.inference, at_bound)
 
 
 def _strain(node: Node) -> np.ndarray:
