@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smm._errors import ComputationError
-from smm.inference._draws import WITHIN_REACH
-from smm.inference._estimate import Estimate
+from smm.inference._estimate import WITHIN_REACH, Estimate
 from smm.inference._mixture import Mixture
 from smm.search import Surface
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smm.inference._estimate import Estimate
+from smm.inference._estimate import WITHIN_REACH, Estimate
 from smm.problem import Distance
-from smm.search import Descent, Objectives, OtherOptimum
+from smm.search import Descent, Objectives, OtherOptimum, Surface
 
-TOLERANCE = 1e-3
+TOLERANCE, _MOST_OTHERS = 1e-3, 2000
 # On the true model, a draw starts from the best-fitting solution of the earlier waves.
 _WAVE_ENDS, MOST_DERIVATIVES_A_WAVE = (6, 16, 36, 66), 5_000_000
-# Another optimum is tried for every draw if its g'S^-1 g is within this of the estimate's.
-WITHIN_REACH = 12.0
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,21 @@ def _solve_from(estimate: Estimate, start: OtherOptimum, jacobian: np.ndarray | 
     return Solutions.joined(solved)
 
 
+def look_again(estimate: Estimate, surface: Surface, solved: Solutions, draws: np.ndarray) -> None:
+    """A draw that fits worse at its own solution than at another's has stopped in a poor optimum. It goes on there."""
+    distance, others = draw_distance(estimate), np.flatnonzero(~np.isnan(solved.moments[:_MOST_OTHERS, 0]))
+    if not len(others):
+        return
+    for rows in np.array_split(np.arange(len(draws)), 1 + len(draws) // 200):
+        fits, own = (
+            objectives_at(distance, solved.moments[others], draws[rows]),
+            distance(solved.moments[rows], draws[rows]),
+        )
+        if (poor := fits.min(axis=1) < 0.95 * own - 1e4 * distance.noise_floor).any():
+            found = Objectives(surface, distance, solved.points[others[fits[poor].argmin(axis=1)]], draws[rows[poor]])
+            solved.put(rows[poor], Solutions.of(Descent(found, TOLERANCE, estimate.search.step).run()))
+
+
 def best_of(estimate: Estimate, tries: list[Solutions], draws: np.ndarray) -> Solutions:
     """Each draw's best try. Ties, as between labels that can be swapped, are settled by lot."""
     distance = estimate.problem.distance
@@ -93,4 +106,6 @@ def solve_directly(estimate: Estimate, draws: np.ndarray) -> Solutions:
     """From the estimate, and from each optimum that fits nearly as well."""
     tries = [_solve_from(estimate, OtherOptimum(estimate.point, estimate.moments), estimate.search.jacobian, draws)]
     tries += [_solve_from(estimate, other, None, draws) for other in estimate.optima_within(WITHIN_REACH)]
+    if len(tries) == 1:
+        look_again(estimate, estimate.ledger, tries[0], draws)
     return best_of(estimate, tries, draws)

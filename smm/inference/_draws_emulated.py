@@ -8,21 +8,21 @@ from smm.emulator import Accuracy, Emulator
 from smm.inference._draws import (
     MOST_DERIVATIVES_A_WAVE,
     TOLERANCE,
-    WITHIN_REACH,
     Solutions,
     best_of,
     draw_distance,
+    look_again,
     objectives_at,
     reported_values,
     solve_directly,
 )
-from smm.inference._estimate import Estimate
+from smm.inference._estimate import WITHIN_REACH, Estimate
 from smm.inference._formulas import percentile_interval
 from smm.inference._sandwich import unidentified_parameters
 from smm.search import Descent, Objectives
 
 _MOST_ROUNDS, _ROUGH_ROUNDS, _LARGEST_BATCH, _FIRST_DRAWS, _ROUGH_ERROR = 14, 4, 112, 200, 0.3
-WALLED_SHARE = 0.1
+WALLED_SHARE, _OUTERMOST = 0.1, 16
 
 
 class _Emulated:
@@ -54,6 +54,8 @@ class _Emulated:
         else:
             starts = [lessons.points[objectives_at(self.distance, lessons.moments, draws).argmin(axis=1)]]
         self._last = [self._descend(start, draws) for start in starts]
+        if not self._rivals:
+            look_again(self.estimate, self.emulator, self._last[0], draws)
         return best_of(self.estimate, self._last, draws)
 
     def choose(self, solved: Solutions, size: int, turn: int) -> np.ndarray:
@@ -104,9 +106,20 @@ def solve_on_emulator(estimate: Estimate, draws: np.ndarray) -> tuple[Solutions,
     return solved, replace(accuracy, evaluations=estimate.ledger.evaluations - began)
 
 
+def _outermost(points: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """The rows that a wall would cut off first: those far from the rest, and those furthest towards known failures."""
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(points.T)))
+    whiten = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-200))
+    own, towards = ((each - points.mean(axis=0)) @ whiten for each in (points, failed))
+    towards = towards[np.argsort(np.vecdot(towards, towards))[:_OUTERMOST]]
+    far = np.argsort(-np.vecdot(own, own))[: _OUTERMOST * (3 if len(failed) else 1)]
+    return np.r_[far, (own @ towards.T).argmax(axis=0)]
+
+
 def _avoid_failures(work: _Emulated, solved: Solutions) -> None:
     """Where the model fails among the solutions, all are tried on it, and those that fail are solved on it."""
     estimate, suspect = work.estimate, work.emulator.near_a_failure(solved.points)
+    suspect[_outermost(solved.points, work.emulator.lessons.failed)] = True
     if not (work.troubled.any() or np.isnan(estimate.ledger.moments(solved.points[suspect])).any()):
         return
     # The first draws are a random sample. If many of them fail there will be no result, and the rest are spared.

@@ -19,6 +19,8 @@ from smm.search import OtherOptimum, SearchResult
 
 DEFAULT_STEPS, DEFAULT_CHAINS = 1500, 2
 _MOST_EMULATED_PARAMETERS = 60
+# Another optimum is kept in view if its g'S^-1 g is within this of the estimate's.
+WITHIN_REACH = 12.0
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,10 @@ class Estimate:
     def emulator(self) -> Emulator:
         """It starts from the search's evaluations and the derivatives', so there must be derivatives."""
         assert self.derivatives
+        # A later command lacks the search's evaluations, and would know nothing of the other optima.
+        for other in self.optima_within(WITHIN_REACH):
+            moves = np.diag(self.derivatives.steps)
+            self.ledger.moments(np.clip(other.point + np.vstack([0 * moves[0], moves, -moves]), 0, 1))
         return Emulator(self.ledger, self.moments, self.scale, self._learnt)
 
     @property

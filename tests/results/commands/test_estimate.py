@@ -26,7 +26,7 @@ from model import moments as exact
 def moments(p):
     print("chatter")
     journal = pathlib.Path("run/journal.jsonl")
-    while pathlib.Path("hold").exists() and journal.exists() and journal.read_text().count("rows") >= 30:
+    while pathlib.Path("hold").exists() and journal.exists() and journal.read_text().count("rows") >= 10:
         pathlib.Path("held").touch()
         time.sleep(0.02)
     return exact(p)

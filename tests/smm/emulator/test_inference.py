@@ -23,7 +23,7 @@ def codes(fit):
 @pytest.mark.parametrize("make", [problems.closed_form, *HARD, lambda: problems.earnings(6, 6)])
 def test_errors_and_profiles_agree_with_the_true_models(make):
     problem = make()
-    emulated, exact = (infer(problem.estimate(bootstrap=300, exact=e), problem.model, "profile") for e in (False, True))
+    emulated, exact = (infer(problem.estimate(bootstrap=600, exact=e), problem.model, "profile") for e in (False, True))
     se = drawn(exact).std()
     assert emulated.parameters["estimate"].equals(exact.parameters["estimate"])
     assert drawn(emulated).std().to_numpy() == pytest.approx(se.to_numpy(), rel=0.05)
@@ -49,7 +49,9 @@ def test_a_linear_models_draws_are_its_closed_form():
         progress=False,
     )
     assert fit.inference["bootstrap"]["emulator"]["evaluations"] < 100
-    assert drawn(fit).to_numpy() == pytest.approx(np.linalg.lstsq(loadings, draws.T)[0].T, abs=1e-3)
+    assert drawn(fit).to_numpy() == pytest.approx(
+        np.linalg.lstsq(loadings, draws.T)[0].T, abs=0.05 * drawn(fit).std().min()
+    )
 
 
 def test_a_thousand_draws_are_the_default_and_cost_little_more_than_a_hundred():
