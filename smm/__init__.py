@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from smm._errors import ComputationError, InfeasibleError, InputError
 
 __all__ = ["ComputationError", "Fit", "InfeasibleError", "InputError", "Parameter", "estimate", "infer", "load"]
-__all__ += ["Description", "Exhibit", "Published", "PublishedVariant", "Welfare"]
+__all__ += ["Description", "Exhibit", "Program", "Published", "PublishedVariant", "Welfare"]
 
 if TYPE_CHECKING:
     from smm.estimation import estimate, infer
     from smm.fit import Fit, load
-    from smm.problem import Description, Exhibit, Parameter, Published, PublishedVariant, Welfare
+    from smm.problem import Description, Exhibit, Parameter, Program, Published, PublishedVariant, Welfare
 else:
 
     def __getattr__(name: str) -> object:

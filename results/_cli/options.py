@@ -14,7 +14,10 @@ SHARED = {
     ],
     "from_run": Annotated[Path | None, Option("--from", metavar="RUN", help="Use this run's estimates.")],
     "model": Annotated[
-        str | None, Option(metavar="FILE.py:FUNCTION", help="The model, if the run cannot say where it is.")
+        str | None,
+        Option(
+            metavar="FILE.py:FUNCTION", help="The model, or a program's CONFIG.toml, if the run cannot say where it is."
+        ),
     ],
     "targets": Annotated[Path | None, Option(metavar="FILE", help="Targets, with the columns moment, value and se.")],
     "covariance": Annotated[Path | None, Option(metavar="FILE", help="The covariance of the targets.")],

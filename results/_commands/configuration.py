@@ -48,7 +48,7 @@ class InferenceTable(Schema):
 
 
 class Configuration(Schema):
-    model: str = DEFAULT
+    model: Any = DEFAULT  # a name or a program's table, which `find_model` checks
     targets: str | None = None
     covariance: str | None = None
     weights: str | None = None

@@ -2,16 +2,29 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import smm
+from data_moments.files import Schema, read_toml
 from results._built_in import PACKAGES, built_in, built_in_name
+from results._commands.programs import find_program, program_of_run
 from smm.estimation import Setup
 from smm.fit import Record
 from smm.problem import ModelFile, suggestion
 
 
-def find_model(text: str, folder: Path) -> tuple[smm.Description, dict[str, str]]:
+class _ModelKey(Schema, extra="ignore"):
+    model: dict[str, Any]
+
+
+def find_model(text: object, folder: Path) -> tuple[smm.Description, dict[str, str]]:
     """The model, and where it lies if it is a user's."""
+    if isinstance(text, dict):
+        return find_program(text, folder)
+    if not isinstance(text, str):
+        raise smm.InputError(f'model is {text!r:.100}. Give "file.py:function", or {{ command = ["./solve"] }}.')
+    if text.endswith(".toml"):
+        return find_program(read_toml(folder / text, _ModelKey).model, (folder / text).parent)
     if text in PACKAGES:
         return built_in(text), {}
     path, _, function = text.rpartition(":")
@@ -24,6 +37,9 @@ def find_model(text: str, folder: Path) -> tuple[smm.Description, dict[str, str]
 
 def setup_of_run(record: Record, folder: str | Path, model: str | None = None) -> Setup:
     """The setup that a stored run was made with. `model` names its function where the run cannot."""
+    if not model and "program" in record.origin:
+        description, origin = program_of_run(record.origin, folder)
+        return replace(Setup.repeating(description, record.configuration), origin=origin)
     if not (model := model or built_in_name(record)):
         name, path = record.configuration.model["name"], record.origin.get("model_file")
         if not path or not Path(path).is_file():

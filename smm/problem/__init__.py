@@ -1,6 +1,7 @@
 """What is estimated: the model's description, parameters, targets and weights. Nothing here is public."""
 
 from smm._errors import listed, suggestion
+from smm._program.model import ConfiguredProgram, Program
 from smm.problem._description import (
     Description,
     Exhibit,

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from smm._errors import InputError, suggestion, users_traceback
 from smm._json import Json
+from smm._program.model import Program
 from smm.problem._description import Description, Model, Values
 
 # By ModelFile, so that a worker runs a file once for each command, and reads afresh any data that it loads.
@@ -35,6 +36,7 @@ class ModelFile:
         self._token = uuid.uuid4().hex
         _LOADED[self._token] = module
         self._settings: Values = {}
+        self._programs = [each.identity for each in vars(module).values() if isinstance(each, Program)]
         if not (callable(found := getattr(module, name, None)) or isinstance(found, Description)):
             functions = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
             raise InputError(f"{path} has no function {name!r}. {suggestion(name, functions)}")
@@ -57,7 +59,8 @@ class ModelFile:
 
     @property
     def identity(self) -> dict[str, Json]:
-        return {"name": f"{self.path.name}:{self.name}", "source": self.digest}
+        programs = {"programs": self._programs} if self._programs else {}
+        return {"name": f"{self.path.name}:{self.name}", "source": self.digest, **programs}
 
     @property
     def _function(self) -> Model:

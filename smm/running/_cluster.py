@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from smm._errors import ComputationError, InputError
-from smm.running._crews import WorkerLost
+from smm.running._crews import FAREWELL_SECONDS, WorkerLost
 from smm.running._limits import TimedOut
 from smm.running._progress import announce
 
@@ -119,11 +119,20 @@ class Cluster:
             asking.join(_ENDING_SECONDS)
         self._asked = -float("inf")
 
+    def _run_everywhere(self, function: Callable[[], None]) -> None:
+        with suppress(OSError, AttributeError, RuntimeError, CancelledError):  # the scheduler has gone
+            self._client.run(function, on_error="ignore")
+
     def _gone(self) -> ComputationError:
         return ComputationError(
             f"The scheduler at {self._address} went away. Start it again, and repeat the command to go on."
         )
 
-    def close(self, abruptly: bool) -> None:
+    def close(self, abruptly: bool, farewell: Callable[[], None] | None = None) -> None:
         self._members = []
+        if farewell:
+            # On a thread, since a worker may be past answering.
+            asking = threading.Thread(target=self._run_everywhere, args=(farewell,), daemon=True)
+            asking.start()
+            asking.join(FAREWELL_SECONDS)
         self._client.close()

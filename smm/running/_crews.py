@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 T = TypeVar("T")
+FAREWELL_SECONDS = 10
 
 
 class WorkerLost(Exception):
@@ -17,4 +18,5 @@ class Crew(Protocol):
     def call(self, name: str, function: Callable[[], T], timeout: float | None = None) -> T:
         """Run the function on that worker, and wait for it. After `timeout` it is ended, with TimedOut."""
 
-    def close(self, abruptly: bool) -> None: ...
+    def close(self, abruptly: bool, farewell: Callable[[], None] | None = None) -> None:
+        """Each worker that is not killed runs `farewell` first."""

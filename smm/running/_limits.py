@@ -12,7 +12,7 @@ class BudgetSpent(Exception):
 
 
 class TimedOut(Exception):
-    """A call outlasted its time, and was ended."""
+    """A call outlasted its time, and was ended. The message, if any, gives the end of a program's output."""
 
 
 def checked_timeout(timeout: object) -> float | None:

@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from smm.running._crews import WorkerLost
+from smm._groups import end_group
+from smm.running._crews import FAREWELL_SECONDS, WorkerLost
 from smm.running._limits import TimedOut
 
 if TYPE_CHECKING:
@@ -35,24 +35,6 @@ def follow_parent(parent: int, own_group: bool) -> None:
 
     if os.getppid() == parent:
         threading.Thread(target=watch, daemon=True).start()
-
-
-def end_group(leader: int) -> None:
-    """Kill a process that leads a group, with the group and any descendants that have left it."""
-    for process in _descendants(leader):
-        with suppress(ProcessLookupError, PermissionError):
-            os.kill(process, signal.SIGKILL)
-    if hasattr(os, "killpg"):
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(leader, signal.SIGKILL)
-
-
-def _descendants(process: int) -> list[int]:
-    children = []
-    with suppress(OSError):
-        for listing in Path(f"/proc/{process}/task").glob("*/children"):
-            children += [int(child) for child in listing.read_text().split()]
-    return children + [each for child in children for each in _descendants(child)]
 
 
 class Processes:
@@ -95,7 +77,10 @@ class Processes:
                 end_group(process.result())
             executor.shutdown(kill_workers=True)
 
-    def close(self, abruptly: bool) -> None:
+    def close(self, abruptly: bool, farewell: Callable[[], None] | None = None) -> None:
+        if farewell and not abruptly:
+            with suppress(BrokenExecutor):
+                wait([executor.submit(farewell) for executor, _ in list(self._executors.values())], FAREWELL_SECONDS)
         for name, (executor, _) in list(self._executors.items()):
             if abruptly:
                 self._end(name)

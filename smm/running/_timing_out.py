@@ -17,8 +17,8 @@ def in_turn(evaluator: Evaluator, rows: np.ndarray, timeout: float, call: Callab
     for k in range(len(rows)):
         try:
             answers = call((rows[k : k + 1], int(k == 0)))
-        except TimedOut:
-            cause = f"{evaluator.place(rows[k, :-2].tolist())} no answer within the timeout of {timeout:g} s."
+        except TimedOut as output:
+            cause = f"{evaluator.place(rows[k, :-2].tolist())} no answer within the timeout of {timeout:g} s.{output}"
             values.append(np.full((1, evaluator.width(rows)), np.nan))
             failures.append(Failure(k, cause, False, timeout))
             break

@@ -14,12 +14,14 @@ from typing import Self, TypeVar, cast
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from smm._errors import ComputationError, InputError
+from smm._program.pool import PROGRAMS, end_programs
 from smm.running._apart import call_apart
 from smm.running._cluster import Cluster
 from smm.running._crews import Crew, WorkerLost
 from smm.running._evaluator import Answers, Evaluator
 from smm.running._limits import Budget, TimedOut, checked_timeout
 from smm.running._processes import Processes
+from smm.running._serving import serving
 from smm.running._timing_out import Request, in_turn, joined
 
 A = TypeVar("A")
@@ -78,6 +80,7 @@ class Workers:
         self._jobs, self._scheduler, self.progress = jobs, scheduler, progress
         self.timeout, self.budget = checked_timeout(timeout), Budget(budget)
         self._crew: Crew | None = None
+        self._caller: str | None = None  # the name by which programs know this command
         self._errands: queue.SimpleQueue[_Errand | None] = queue.SimpleQueue()
         self._served: set[str] = set()
         self._parcels: dict[int, tuple[object, str, bytes]] = {}
@@ -90,6 +93,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         self._closed.clear()
+        self._caller = uuid.uuid4().hex
         if self._scheduler:
             self._crew = Cluster(self._scheduler)
         elif self._jobs > 1 or self.timeout:
@@ -104,8 +108,11 @@ class Workers:
             crew, self._crew = self._crew, None
             for _name in list(self._served):
                 self._errands.put(None)
+            farewell = partial(end_programs, self._caller) if PROGRAMS and self._caller else None
+            if farewell:
+                self._stack.callback(farewell)
             if crew:
-                crew.close(abruptly=error is not None)
+                crew.close(error is not None, farewell)
 
     @property
     def are_elsewhere(self) -> bool:
@@ -118,7 +125,7 @@ class Workers:
     def for_checks(self) -> "Workers":
         """This process, outside the budget. With a timeout, each evaluation is made in a copy of it."""
         here = Workers(timeout=self.timeout)
-        here._turn, here._closed = self._turn, self._closed
+        here._turn, here._closed, here._caller = self._turn, self._closed, self._caller
         return here
 
     def for_single_points(self) -> "Workers":
@@ -169,7 +176,7 @@ class Workers:
     def _here(self, call: Callable[[], T]) -> T:
         with self._turn:
             self._refuse_if_closed()
-            return call()
+            return serving(self._caller, None, call)
 
     def _refuse_if_closed(self) -> None:
         """Stops other threads once the command has ended. No handler takes this for a failure of the model."""
@@ -203,8 +210,9 @@ class Workers:
         if (crew := self._crew) is None:
             raise WorkerLost
         (token, pickled), sent = self._parcel(function), self._sent.setdefault(name, set())
+        call = partial(serving, self._caller, timeout, partial(_call_held, token, argument))
         try:
-            while token not in sent or not (reply := crew.call(name, partial(_call_held, token, argument), timeout)):
+            while token not in sent or not (reply := crew.call(name, call, timeout)):
                 crew.call(name, partial(_hold, token, pickled))
                 sent.add(token)
         except (TimedOut, WorkerLost):
