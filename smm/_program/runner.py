@@ -91,7 +91,8 @@ class Runner:
     def _end_of_output(self) -> str:
         lines = self._output.decode(errors="replace").expandtabs().splitlines()
         kept = [printable(line.rstrip()) for line in lines if line.strip()][-_KEPT_LINES:]
-        return "\n".join([" Its output ended:", *kept]) if kept else ""
+        # On one line, since it becomes part of a warning.
+        return f' Its output ended: "{" | ".join(kept)}".' if kept else ""
 
     def abandon(self) -> None:
         """From another thread than the one that evaluates."""

@@ -16,7 +16,7 @@ from smm._errors import ComputationError
 from smm._groups import end_group
 from smm.running._limits import TimedOut
 from smm.running._processes import Processes, follow_parent
-from smm.running._serving import serving
+from smm.running._serving import serving, with_grace
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ def call_apart(function: Callable[[], T], timeout: float | None) -> T:
     """In this process if there is no timeout. Raises TimedOut."""
     if timeout is None:
         return function()
-    function = partial(serving, None, timeout, function)
+    function, timeout = partial(serving, None, timeout, function), with_grace(timeout)
     # A fork holds the model as it is in memory, with which workers are compared. Only on Linux is forking safe.
     return _in_fork(function, timeout) if sys.platform == "linux" else _in_new_process(function, timeout)
 

@@ -5,21 +5,28 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from smm._program.pool import CALLER
+from smm._program.pool import CALLER, PROGRAMS
 from smm._program.runner import Overdue
 from smm.running._limits import TimedOut
 
 T = TypeVar("T")
-# A program is ended just before its worker would be, so that its output can still be sent back.
-_MARGIN_SHARE, _LONGEST_MARGIN_SECONDS = 0.1, 0.25
+_GRACE_SECONDS = 1.0
+
+
+def with_grace(timeout: float) -> float:
+    """When to kill a worker. It ends a program by itself at the timeout, and needs a moment to send its output."""
+    return timeout + _GRACE_SECONDS if PROGRAMS else timeout
 
 
 def serving(caller: str | None, timeout: float | None, call: Callable[[], T]) -> T:
-    seconds = timeout - min(timeout * _MARGIN_SHARE, _LONGEST_MARGIN_SECONDS) if timeout else math.inf
-    outer = CALLER.set((caller, time.monotonic() + seconds))
+    deadline = time.monotonic() + (timeout or math.inf)
+    outer = CALLER.set((caller, deadline))
     try:
-        return call()
+        answer = call()
     except Overdue as overdue:
         raise TimedOut(str(overdue)) from None
     finally:
         CALLER.reset(outer)
+    if time.monotonic() > deadline:
+        raise TimedOut  # the grace is no extra time for the model
+    return answer

@@ -21,7 +21,7 @@ from smm.running._crews import Crew, WorkerLost
 from smm.running._evaluator import Answers, Evaluator
 from smm.running._limits import Budget, TimedOut, checked_timeout
 from smm.running._processes import Processes
-from smm.running._serving import serving
+from smm.running._serving import serving, with_grace
 from smm.running._timing_out import Request, in_turn, joined
 
 A = TypeVar("A")
@@ -212,7 +212,7 @@ class Workers:
         (token, pickled), sent = self._parcel(function), self._sent.setdefault(name, set())
         call = partial(serving, self._caller, timeout, partial(_call_held, token, argument))
         try:
-            while token not in sent or not (reply := crew.call(name, call, timeout)):
+            while token not in sent or not (reply := crew.call(name, call, timeout and with_grace(timeout))):
                 crew.call(name, partial(_hold, token, pickled))
                 sent.add(token)
         except (TimedOut, WorkerLost):

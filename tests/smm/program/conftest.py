@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import smm
+from smm._program.pool import PROGRAMS
 
 ANSWER = 'printf "name,value\\nm,$t\\n" > moments.csv'
 
@@ -48,4 +49,5 @@ def scripts(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(made.scratch))
     monkeypatch.setattr(tempfile, "tempdir", str(made.scratch))
     monkeypatch.chdir(tmp_path)
-    return made
+    yield made
+    PROGRAMS.clear()  # one that lingers would lengthen other tests' timeouts

@@ -23,7 +23,7 @@ def wait_until_hung(scripts):
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        ("seq 50000; printf '\\033[2Jsingular' >&2; exit 3", r"(?s)status 3\. Its output.*50000\n\\x1b\[2Jsingular$"),
+        ("seq 50000; printf '\\033[2Jsingular' >&2; exit 3", r"status 3\. Its output.*50000 \| \\x1b\[2Jsingular"),
         ("kill -SEGV $$", "signal 11"),
         ("exit 0", "wrote no moments.csv"),
         ("echo rubbish > moments.csv", "header"),
@@ -45,7 +45,7 @@ def test_a_persistent_program_is_started_again_only_when_it_dies(scripts):
     with Workers() as workers:
         ledger = ledger_of(program, workers)
         np.testing.assert_array_equal(ledger.moments(POINTS), EXPECTED)
-    assert ledger.infeasible.endswith("status 1 before it printed done. Its output ended:\nsingular")
+    assert ledger.infeasible.endswith('status 1 before it printed done. Its output ended: "singular".')
     assert len(scripts.processes) == 3 and not scripts.left_behind()
 
 
@@ -56,17 +56,18 @@ def test_a_point_is_not_blamed_for_a_death_after_another(scripts):
     assert not scripts.left_behind()
 
 
-@pytest.mark.parametrize("persistent", [False, True])
+@pytest.mark.parametrize("persistent", [False, True], ids=["in a fork", "persistent on a worker"])
 def test_a_hung_program_is_ended_and_its_output_kept(scripts, persistent):
     program = scripts.program(f"[ $t = 0.9 ] && {{ {scripts.hang}; }}", persistent)
     with Workers(timeout=0.6) as workers:
-        ledger = ledger_of(program, workers)
-        np.testing.assert_array_equal(ledger.moments(POINTS), EXPECTED)
-    assert ledger.timed_out.endswith("timeout of 0.6 s. Its output ended:\nstuck") and ledger.time_outs == 1
+        ledger = ledger_of(program, workers if persistent else workers.for_checks())
+        np.testing.assert_array_equal(ledger.moments(POINTS[1:3]), EXPECTED[1:3])
+    assert ledger.timed_out.endswith('timeout of 0.6 s. Its output ended: "stuck".') and ledger.time_outs == 1
     assert not scripts.left_behind(2)
 
 
-def test_a_worker_that_the_timeout_kills_leaves_nothing(scripts):
+def test_a_worker_that_the_timeout_kills_leaves_nothing(scripts, monkeypatch):
+    monkeypatch.setattr("smm.running._serving._GRACE_SECONDS", 0)
     program = scripts.program(persistent=True)
     ledger = ledger_of(lambda p: program(p) and time.sleep(100), Workers(timeout=0.5))
     assert np.isnan(ledger.moments(POINTS[:1])).all()
