@@ -15,6 +15,7 @@ import smm
 from results._cli import app
 from results._migration import commands as _migration
 from results._output.figure import Figure
+from smm import search
 from smm.estimation import Setup
 from smm.inference import _bootstrap
 from tests.conftest import ROOT
@@ -38,6 +39,7 @@ def coarse(monkeypatch):
         lambda settings, run: economy(COARSE | dict(settings or {}), run),
     )
     monkeypatch.setattr(_bootstrap, "DEFAULT_DRAWS", 2)
+    monkeypatch.setitem(search.METHODS, "global", search.METHODS["least-squares"])
     monkeypatch.setattr(Figure, "render", lambda _: {"png": b""})
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
 

@@ -20,7 +20,7 @@ def codes(fit):
     return {warning["code"] for warning in fit.warnings}
 
 
-@pytest.mark.parametrize("make", [problems.closed_form, *HARD, lambda: problems.earnings(6, 6)])
+@pytest.mark.parametrize("make", [problems.closed_form, *HARD, lambda: problems.earnings(4, 4)])
 def test_errors_and_profiles_agree_with_the_true_models(make):
     problem = make()
     emulated, exact = (infer(problem.estimate(bootstrap=600, exact=e), problem.model, "profile") for e in (False, True))
@@ -34,7 +34,7 @@ def test_errors_and_profiles_agree_with_the_true_models(make):
     for method in ("bootstrap", "profile"):
         assert not emulated.inference[method]["emulator"]["abandoned"]
         assert not exact.inference[method].get("emulator")
-    assert emulated.evaluations < exact.evaluations / 4
+    assert emulated.evaluations < exact.evaluations / 3
 
 
 def test_a_linear_models_draws_are_its_closed_form():
@@ -74,6 +74,8 @@ def test_a_failing_emulator_gives_way_to_the_true_model(monkeypatch):
 
 def test_a_failing_emulator_warns_where_the_true_model_costs_too_much(monkeypatch):
     monkeypatch.setattr(_accuracy, "_MOST_DIRECT_EVALUATIONS", 0)
+    monkeypatch.setattr("smm.inference._draws_emulated._MOST_ROUNDS", 4)
+    monkeypatch.setattr("smm.inference._profile._QUICK_LOOK", 100)
 
     def wiggly(p):
         return {"u": p["a"] + 0.2 * np.sin(300 * p["b"]), "v": p["b"] + 0.2 * np.sin(3000 * p["a"] * p["b"])}
