@@ -65,5 +65,7 @@ def _cells(line: str) -> list[str]:
 def _number(name: str, text: str) -> float:
     if (match := _NUMBER.fullmatch(text)) and math.isfinite(value := float(f"{match[1]}e{match[2] or match[3] or 0}")):
         return value
+    if text.lstrip("+-").lower() in ("nan", "inf", "infinity"):
+        return math.nan  # it spoils the point only if it is a target
     fault = "is how Fortran shows a number too wide for its format" if set(text) == {"*"} else "is not a finite number"
     raise ProgramFailed(f"wrote {text!r:.60} for {name!r:.80} in {MOMENTS}, which {fault}")

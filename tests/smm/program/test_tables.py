@@ -18,11 +18,15 @@ def test_numbers_are_read_as_fortran_writes_them(tmp_path):
     assert read_moments(tmp_path) == {"a": 1e-3, "b": -1.5e-100, "c": 0.5e101, "d,e": 0.1 + 0.2, "f": 2}
 
 
+def test_an_undefined_outcome_does_not_spoil_the_moments(tmp_path):
+    (tmp_path / "moments.csv").write_text("name,value\nm,1\nother, NaN\n")
+    assert read_moments(tmp_path) == pytest.approx({"m": 1, "other": np.nan}, nan_ok=True)
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
         (b"name,value\nm,*****", "too wide for its format"),
-        (b"name,value\nm,1\nother,NaN", "'NaN' for 'other'"),
         (b"name,value\nm,1e999", "not a finite number"),
         (b"name,value\nm,1-2", "not a finite number"),
         (b"name,value\nm,1\nm,1", "'m' twice"),
