@@ -26,8 +26,8 @@ class Learnt:
         values, moments = np.hsplit(
             unpack(self.rows).reshape(-1, len(space.free) + len(problem.targets.names)), [len(space.free)]
         )
-        inside = ((values >= space.lower) & (values <= space.upper)).all(axis=1)
-        return np.clip((values[inside] - space.lower) / space.width, 0, 1), moments[inside]
+        inside = (np.abs((points := space.points_of(values)) - 0.5) <= 0.5 + 1e-12).all(axis=1)
+        return np.clip(points[inside], 0, 1), moments[inside]
 
 
 class Lessons:

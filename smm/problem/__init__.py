@@ -2,6 +2,7 @@
 
 from smm._errors import listed, suggestion
 from smm._program.model import ConfiguredProgram, Program
+from smm._vectors import Vector, flattened, grouped
 from smm.problem._description import (
     Description,
     Exhibit,
@@ -16,17 +17,20 @@ from smm.problem._description import (
     identify,
     takes_seed,
 )
+from smm.problem._entries import check_constraint, read_entry
+from smm.problem._formulas import Formulas
 from smm.problem._model_file import ModelFile
 from smm.problem._parameters import (
     Bounds,
     Parameter,
-    ParameterSpace,
     checked_bounds,
     finite_number,
     given_bounds,
     whole_number,
 )
-from smm.problem._problem import Problem, Statement
+from smm.problem._problem import CALIBRATED_REACH, Problem, Statement
 from smm.problem._rank import correlation, inverse_root, is_diagonal, spectrum
+from smm.problem._space import ParameterSpace
 from smm.problem._targets import Targets, aligned_matrix, labelled_values, make_targets
+from smm.problem._untargeted import Untargeted, members, split_targets
 from smm.problem._weighting import WEIGHTINGS, Distance, sum_of_squares

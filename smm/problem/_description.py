@@ -70,7 +70,8 @@ class Description:
         name: names the run's folder.
         make: takes the settings that the user has changed, and returns the model's function.
         parameters: a `Parameter` for each that is free by default, and a number for each that is fixed. None stands
-            for a value that the model works out unless it is set. If there are none, any names may be given.
+            for a value that the model works out unless it is set, and a table for any form that `estimate` takes.
+            If there are none, any names may be given.
         settings: the defaults of the counts and switches, which cannot be estimated.
         complete: takes some parameters and settings, raises ValueError if they are not valid, and returns every
             value then in force.
@@ -88,12 +89,13 @@ class Description:
         same_economy: the settings that change only how the model is solved, so that the paper's figures still apply.
         welfare: the policy whose gain tables of variants can show.
         exhibits: takes the estimates and settings, and returns extra sections for the report.
+        outcomes: takes the parameters and settings, and returns named numbers to report with their errors.
         identity: what a stored run knows the model by; by default its function's name and a hash of its source.
     """
 
     name: str
     make: Callable[[Values], Model]
-    parameters: Mapping[str, Parameter | float | None] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter | float | Mapping[str, object] | None] = field(default_factory=dict)
     settings: Values = field(default_factory=dict)
     complete: Callable[[Values], Values] | None = None
     moments: Sequence[str] = ()
@@ -112,6 +114,7 @@ class Description:
     welfare: Welfare | None = None
     exhibits: Callable[[Values], Sequence[Exhibit]] = lambda _: ()
     identity: Mapping[str, Json] | None = None
+    outcomes: Callable[[Values], Mapping[str, float]] | None = None
 
     def in_force(self, values: Values) -> dict[str, Value]:
         return dict(self.complete(values)) if self.complete else {**self.settings, **values}

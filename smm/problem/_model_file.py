@@ -63,6 +63,11 @@ class ModelFile:
         return {"name": f"{self.path.name}:{self.name}", "source": self.digest, **programs}
 
     @property
+    def as_outcomes(self) -> dict[str, str]:
+        """What a run's `origin` says of a function that gives its outcomes."""
+        return {"outcomes": f"{self.path}:{self.name}"}
+
+    @property
     def _function(self) -> Model:
         if "_cached" not in vars(self):
             if self._token not in _LOADED:

@@ -1,21 +1,19 @@
-"""Named parameters, free within bounds or fixed, and the unit box in which the search works."""
+"""Named parameters, free within bounds or fixed."""
 
 import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from smm._errors import InputError, suggestion
 
-MAX_FREE_PARAMETERS = 200
+# Where a bound is missing, the search first looks this many times the start's size beyond the start.
+_FIRST_REACH = 4
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A free parameter. Without a start, the search begins midway between the bounds."""
+    """A free parameter. Without a start, the search begins midway between the bounds, so both are then needed."""
 
     start: float | None = None
     lower: float | None = None
@@ -56,49 +54,29 @@ def given_bounds(name: str, given: object) -> dict[str, float | None] | None:
         if key not in keys:
             raise InputError(f"Parameter {name!r} has the unknown key {key!r}. {suggestion(str(key), keys)}")
     what = {"start": "The start", "lower": "The lower bound", "upper": "The upper bound"}
-    return {k: None if v is None else finite_number(v, f"{what[k]} of {name!r}") for k, v in given.items()}
+    missing = {"lower": -math.inf, "upper": math.inf}
+    return {
+        key: None if value is None or value == missing.get(key) else finite_number(value, f"{what[key]} of {name!r}")
+        for key, value in given.items()
+    }
 
 
 def checked_bounds(name: str, given: Parameter) -> Bounds:
+    """A missing bound is replaced by the place up to which the search first looks."""
     start, lower, upper = given.start, given.lower, given.upper
     if lower is None or upper is None:
-        raise InputError(f"Parameter {name!r} needs both bounds. Give lower and upper, or a bare value to fix it.")
+        if start is None:
+            raise InputError(
+                f"Parameter {name!r} needs both bounds, or a start. Give those, or a bare value to fix it."
+            )
+        reach = _FIRST_REACH * (max(abs(start), *(abs(start - (end or 0)) for end in (lower, upper))) or 1.0)
+        lower, upper = start - reach if lower is None else lower, start + reach if upper is None else upper
     if not lower < upper:
         raise InputError(
             f"The bounds of {name!r} are crossed: lower = {lower:g} is not below upper = {upper:g}. "
             "Swap them, or give a bare value to fix the parameter."
         )
     if start is not None and not lower <= start <= upper:
-        raise InputError(
-            f"The start of {name!r}, {start:g}, is outside its bounds [{lower:g}, {upper:g}]. Move it, or widen them."
-        )
+        ends = f"[{-math.inf if given.lower is None else lower:g}, {math.inf if given.upper is None else upper:g}]"
+        raise InputError(f"The start of {name!r}, {start:g}, is outside its bounds {ends}. Move it, or widen them.")
     return Bounds(float((lower + upper) / 2 if start is None else start), float(lower), float(upper))
-
-
-class ParameterSpace:
-    """Maps points of the unit box to named values, the fixed ones included."""
-
-    def __init__(self, entries: Mapping[str, Bounds | float]) -> None:
-        self.entries = dict(entries)
-        self.fixed = {name: entry for name, entry in entries.items() if not isinstance(entry, Bounds)}
-        free = {name: entry for name, entry in entries.items() if isinstance(entry, Bounds)}
-        if len(free) > MAX_FREE_PARAMETERS:
-            raise InputError(f"{len(free)} parameters are free, and the limit is {MAX_FREE_PARAMETERS}. Fix some.")
-        self.free = list(free)
-        self.lower, self.upper = np.array([(each.lower, each.upper) for each in free.values()]).reshape(-1, 2).T
-        self.width = self.upper - self.lower
-        self.start = self.to_box({name: each.start for name, each in free.items()})
-
-    def to_box(self, values: Mapping[str, float]) -> np.ndarray:
-        return np.clip((np.array([values[name] for name in self.free]) - self.lower) / self.width, 0.0, 1.0)
-
-    def from_box(self, points: ArrayLike) -> np.ndarray:
-        points = np.asarray(points)
-        return np.where(points >= 1, self.upper, np.minimum(self.lower + self.width * points, self.upper))
-
-    def named_free(self, point: ArrayLike) -> dict[str, float]:
-        return dict(zip(self.free, self.from_box(point).tolist(), strict=True))
-
-    def named(self, point: ArrayLike) -> dict[str, float]:
-        values = self.fixed | self.named_free(point)
-        return {name: values[name] for name in self.entries}

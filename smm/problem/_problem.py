@@ -1,7 +1,7 @@
 """A model, its free parameters, its targets and their weights."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +10,16 @@ from scipy.special import chdtri
 
 from smm._errors import InputError
 from smm._json import Array, Json
+from smm._vectors import Vector
 from smm.problem._description import Model, takes_seed
-from smm.problem._parameters import Bounds, ParameterSpace
+from smm.problem._parameters import Bounds
 from smm.problem._rank import inverse_root, redundant_moments
+from smm.problem._space import ParameterSpace
 from smm.problem._targets import Targets
+from smm.problem._untargeted import Untargeted
 from smm.problem._weighting import Distance, weighting_root
+
+CALIBRATED_REACH = 2  # standard errors, on each side
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,12 @@ class Statement:
     correlations_known: bool
     weights: str | Array
     measurement_error: dict[str, str]
+    # Each of these is None if there is none, so that configurations from before these fields keep their hash.
+    _: KW_ONLY
+    vectors: dict[str, Vector] | None = None
+    unbounded: dict[str, tuple[bool, bool]] | None = None  # below and above, where `parameters` says how far to look
+    calibrated: dict[str, float] | None = None  # the standard errors of fixed parameters
+    untargeted: Untargeted | None = None
 
 
 class Problem:
@@ -44,7 +55,12 @@ class Problem:
         targets: Targets,
         weights: str | pd.DataFrame,
         measurement_error: Mapping[str, str],
+        *,
+        unbounded: Mapping[str, tuple[bool, bool]] | None = None,
+        calibrated: Mapping[str, float] | None = None,
+        untargeted: Untargeted | None = None,
     ) -> None:
+        self.unbounded, self.calibrated, self.untargeted = dict(unbounded or {}), dict(calibrated or {}), untargeted
         self.model, self.identity, self.space, self.targets = model, identity, space, targets
         self.measurement_error, names = dict(measurement_error), targets.names
         for name in measurement_error:
@@ -58,7 +74,8 @@ class Problem:
         self.weights = weights if isinstance(weights, str) else "matrix"
         covariance = None if targets.covariance is None else self.on_fitted(targets.covariance)
         self.redundant = 0 if covariance is None else redundant_moments(covariance)
-        self.root = weighting_root(weights, self.fitted_names, covariance, self.redundant)
+        data = dict(zip(self.fitted_names, targets.values[self.fitted].tolist(), strict=True))
+        self.root = weighting_root(weights, data, covariance, self.redundant)
         self.distance = Distance(self.root, targets, self.fitted)
 
     @cached_property
@@ -89,6 +106,16 @@ class Problem:
         total[..., self.absorbed] += variances
         return total, variances
 
+    def beside(self, function: Model, identity: dict[str, Json], names: Sequence[str]) -> "Problem":
+        """These results of a function of the same parameters. Calibrated ones follow as further coordinates."""
+        reach = {name: CALIBRATED_REACH * se for name, se in self.calibrated.items()}
+        fixed = self.space.fixed
+        varied = {name: Bounds(fixed[name], fixed[name] - each, fixed[name] + each) for name, each in reach.items()}
+        space = ParameterSpace(self.space.entries, self.space.vectors, varied)
+        return Problem(
+            function, identity, space, Targets(list(names), np.zeros(len(names)), None, False), "identity", {}
+        )
+
     def statement(self) -> Statement:
         targets = self.targets
         return Statement(
@@ -98,4 +125,8 @@ class Problem:
             targets.correlations_known,
             self.root.T @ self.root if self.weights == "matrix" else self.weights,
             self.measurement_error,
+            vectors=self.space.vectors or None,
+            unbounded=self.unbounded or None,
+            calibrated=self.calibrated or None,
+            untargeted=self.untargeted,
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smm._errors import InputError, listed
+from smm._vectors import flattened
 from smm.problem._parameters import finite_number
 from smm.problem._rank import correlation, spectrum
 
@@ -87,13 +88,28 @@ def _rows(targets: Any) -> list[tuple[Any, Any, Any]]:
             "Give the targets as a DataFrame with the columns moment, value and se, or as {name: (value, se)}. "
             "data_moments.read_targets reads them from a file."
         )
-    rows = []
+    rows = list[tuple[Any, Any, Any]]()
     for name, entry in targets.items():
         if isinstance(entry, Mapping):
-            rows.append((name, entry.get("value"), entry.get("se")))
+            value, se = entry.get("value"), entry.get("se")
         else:
-            rows.append((name, *entry) if isinstance(entry, tuple | list) and len(entry) == 2 else (name, entry, None))
+            value, se = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, None)
+        # A bare list of another length is more likely a slip than a vector.
+        values, errors = (
+            {name: value} if value is entry and isinstance(entry, tuple | list) else flattened({name: value}),
+            flattened({name: se}),
+        )
+        if str(name) not in errors and set(errors) != set(values):
+            raise InputError(f"The values and the standard errors of the target {name!r} differ in length or labels.")
+        rows += [(key, each, errors.get(key, se)) for key, each in values.items()]
     return rows
+
+
+def target_table(targets: Any) -> pd.DataFrame:
+    """Any form of the targets as a table with the columns value and se, by name. Its numbers are not yet checked."""
+    table = pd.DataFrame(_rows(targets), columns=["moment", "value", "se"], dtype=object).set_index("moment")
+    refuse_duplicates(list(table.index.map(str)), "The targets")
+    return table.rename(index=str)
 
 
 def refuse_duplicates(names: Sequence[str], what: str) -> None:

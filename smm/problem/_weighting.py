@@ -1,27 +1,32 @@
 """Weighting matrices, and the distance between model and data that each defines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from smm._errors import InputError, suggestion
+from smm._errors import InputError, listed, suggestion
 from smm.problem._rank import inverse_root, is_diagonal
 from smm.problem._targets import Targets, aligned_matrix
 
-WEIGHTINGS = ("identity", "diagonal", "optimal")
+WEIGHTINGS = ("identity", "diagonal", "optimal", "percent")
 
 
 def weighting_root(
-    weights: str | pd.DataFrame, names: Sequence[str], covariance: np.ndarray | None, redundant: int
+    weights: str | pd.DataFrame, data: Mapping[str, float], covariance: np.ndarray | None, redundant: int
 ) -> np.ndarray:
+    names = list(data)
     if not isinstance(weights, str):
         return np.linalg.cholesky(aligned_matrix(weights, names, "The weighting matrix")).T
     if weights not in WEIGHTINGS:
         raise InputError(f"There is no weighting {weights!r}. {suggestion(weights, WEIGHTINGS)}")
     if weights == "identity":
         return np.eye(len(names))
+    if weights == "percent":
+        if zero := [name for name, value in data.items() if abs(value) < 1e-150]:
+            raise InputError(f"'percent' weights divide by the targets, and {listed(zero)} is zero. Use other weights.")
+        return np.diag(1 / np.abs(list(data.values())))
     if covariance is None:
         raise InputError(f"{weights!r} weights need the targets' standard errors. Give them, or use 'identity'.")
     return inverse_root(covariance, redundant) if weights == "optimal" else np.diag(np.diag(covariance) ** -0.5)

@@ -1,13 +1,15 @@
 """Calls a model safely. This is all that a worker runs."""
 
+import itertools
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smm._errors import InfeasibleError, InputError, listed, suggestion, users_traceback
+from smm._vectors import Vector, as_number, flattened, grouped, last_share
 
 if TYPE_CHECKING:
     from smm.problem import Model
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 MOMENTS, JACOBIAN = 0, -1
 # After this long a call returns what it has, so that a kill loses no more.
 _LONGEST_CALL_SECONDS = 1.0
+MOST_OTHERS = 2200
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Answers:
     values: np.ndarray
     failures: list[Failure]  # the first of each kind, and every time-out
     seconds: float
+    others: list[str] | None = None  # the further numbers that the model returned, when it was asked once more
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Evaluator:
     varying: Sequence[str]
     moments: Sequence[str]
     seeded: bool
+    vectors: Mapping[str, Vector] = field(default_factory=dict)
+    lenient: bool = False  # a result that is not a number is NaN, and does not spoil the others
 
     def prepare(self) -> None:
         """A model file is run when it is first looked at, which must not count against a timeout."""
@@ -61,7 +67,7 @@ class Evaluator:
         """
         rows, chunk = request
         reset, seeded = getattr(self.model, "reset", None), self.seeded
-        nothing = [np.nan] * self.width(rows)
+        nothing, others = [np.nan] * self.width(rows), None
         found, failures, began = list[list[float]](), dict[bool, Failure](), time.perf_counter()
         for k, (*values, seed, kind) in enumerate(rows.tolist()):
             if (begins := chunk and k % chunk == 0) and k and time.perf_counter() - began > _LONGEST_CALL_SECONDS:
@@ -70,12 +76,15 @@ class Evaluator:
                 reset()
             # A new mapping each time, so that a model may do with it what it likes.
             parameters = {**self.fixed, **dict(zip(self.varying, values, strict=True))}
+            if self.vectors:
+                parameters = self._with_vectors(parameters)
             try:
                 if kind == JACOBIAN:
                     found.append(self._jacobian(self.model.jacobian(parameters)))  # type: ignore[attr-defined]
                 else:
                     returned = self.model(parameters, seed=int(seed)) if seeded else self.model(parameters)
                     found.append(self._in_order(returned))
+                    others = self._others(returned) if kind > MOMENTS else others
             except InputError:
                 raise
             except (Exception, SystemExit) as error:
@@ -83,7 +92,25 @@ class Evaluator:
                 if (is_bug := not isinstance(error, InfeasibleError)) not in failures:
                     cause = f"\n{users_traceback(error)}" if is_bug else f" {error}"
                     failures[is_bug] = Failure(k, self.place(values) + cause, is_bug)
-        return Answers(np.array(found), list(failures.values()), time.perf_counter() - began)
+        return Answers(np.array(found), list(failures.values()), time.perf_counter() - began, others)
+
+    def _last_shares(self) -> dict[str, list[str]]:
+        """The last of each vector of shares that is estimated, and the others of that vector."""
+        shares = (vector.names(name) for name, vector in self.vectors.items() if vector.constraint == "shares")
+        return {names[-1]: names[:-1] for names in shares if names[0] in self.varying}
+
+    def _with_vectors(self, values: dict[str, float]) -> dict[str, Any]:
+        for last, others in self._last_shares().items():
+            values[last] = float(last_share(np.array([values[name] for name in others])))
+        return grouped(values, self.vectors)
+
+    def _others(self, returned: Any) -> list[str]:
+        targets = set(self.moments)
+        # An array of one number may itself be a target.
+        others = flattened({name: value for name, value in returned.items() if name not in targets})
+        return [name for name, value in others.items() if name not in targets and not np.isnan(as_number(value))][
+            : MOST_OTHERS + 1
+        ]
 
     def _in_order(self, returned: Any) -> list[float]:
         if not hasattr(returned, "items"):
@@ -91,8 +118,12 @@ class Evaluator:
                 f"The model returned a {type(returned).__name__}. Return a mapping (or a Series) from moment names to "
                 "numbers, since nothing is matched by position."
             )
-        moments = []
+        if self.lenient:
+            return list(map(as_number, map(flattened(returned).get, self.moments)))
+        moments, is_flat = [], False
         for name in self.moments:
+            if name not in returned and not is_flat:
+                returned, is_flat = flattened(returned) | dict(returned.items()), True
             if name not in returned:
                 hint = suggestion(name, [str(key) for key, _ in returned.items()])
                 raise InputError(f"The model returns no moment {name!r}, which is a target. {hint}")
@@ -101,7 +132,8 @@ class Evaluator:
                 # A negative number to a fractional power is complex in Python, and NaN everywhere else.
                 moments.append(np.nan if value is None or isinstance(value, complex) else float(value))
             except (TypeError, ValueError):
-                raise InputError(f"The model's moment {name!r} is {value!r:.60}. Return one number for it.") from None
+                remedy = f"Return one number for it, or name the targets {name}[0], {name}[1] and so on."
+                raise InputError(f"The model's moment {name!r} is {value!r:.60}. {remedy}") from None
         if not -np.inf < sum(moments) < np.inf:
             undefined = listed(np.array(self.moments)[~np.isfinite(moments)])
             raise InfeasibleError(f"The model gave NaN or infinity for {undefined or 'the sum of its moments'}.")
@@ -110,6 +142,11 @@ class Evaluator:
     def _jacobian(self, returned: Any) -> list[float]:
         try:
             rows = getattr(returned, "T", returned)  # a DataFrame has a row for each moment
+            if self.vectors:
+                rows = {moment: flattened(rows[moment]) for moment in self.moments}
+                # The last share falls as each of the others rises.
+                for (last, others), row in itertools.product(self._last_shares().items(), rows.values()):
+                    row |= {name: row[name] - row[last] for name in others}
             return [float(rows[moment][name]) for moment in self.moments for name in self.varying]
         except (KeyError, TypeError, IndexError, ValueError) as error:
             raise InputError(

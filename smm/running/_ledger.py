@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +41,7 @@ class Ledger:
         self.problem, self.seed, self.workers, self._journal = problem, seed, workers, journal or Journal()
         space, names = problem.space, problem.targets.names
         self.evaluator = Evaluator(
-            problem.model, space.named(space.start), space.free, names, takes_seed(problem.model)
+            problem.model, space.named(space.start), space.free, names, takes_seed(problem.model), space.vectors
         )
         self.has_jacobian = callable(getattr(problem.model, "jacobian", None))
         self.evaluations = self.failures = self.time_outs = 0  # time-outs are among the failures
@@ -55,6 +56,8 @@ class Ledger:
         self._shown = workers.progress and not silent
         self._advance: Callable[[int], None] = lambda _: None
         self._replayed = 0
+        self.others: list[str] = []  # what else the model returns, once it has been asked to `repeat` a point
+        self._owner: Ledger | None = None
         self._function = digest([problem.identity, space.fixed, space.free, names])
         for line in self._journal.evaluations.get(self._function, []):
             self._read(line)
@@ -67,6 +70,19 @@ class Ledger:
         values, chunk = unpack(line["values"]).reshape(len(rows), -1), line["chunk"]
         self._replay |= {rows[k : k + chunk].tobytes(): values[k : k + chunk] for k in range(0, len(rows), chunk)}
         self._causes |= {rows[each.row].tobytes(): each for each in failures}
+        self.others = line.get("others", self.others)
+
+    def beside(self, problem: "Problem") -> "Ledger":
+        """A ledger of further results at the same parameters. Calls of this ledger's own model count as its own."""
+        other = Ledger(problem, self.seed, self.workers, self._journal, silent=True)
+        other.evaluator, other.has_jacobian = replace(other.evaluator, lenient=True), False
+        other._owner = self
+        other._advance = lambda count: self._advance(count)
+        return other
+
+    @property
+    def _is_of_the_model(self) -> bool:
+        return self._owner is None or self._owner.problem.model is self.problem.model
 
     @property
     def rejection(self) -> str | None:
@@ -115,7 +131,8 @@ class Ledger:
         """The model's own derivatives with respect to the unit box, [point, moment, parameter]."""
         shape = (len(self.problem.targets.names), len(self.problem.space.free))
         found = self._answers(self.rows(points, 0, JACOBIAN), math.prod(shape))
-        return found.reshape(-1, *shape) * self.problem.space.width
+        slopes = [self.problem.space.slopes(point)[: len(point)] for point in points]
+        return found.reshape(-1, *shape) @ np.reshape(slopes, (-1, shape[1], shape[1]))
 
     def rows(self, points: ArrayLike, seeds: ArrayLike | None = None, kinds: ArrayLike = MOMENTS) -> np.ndarray:
         """In the form that the evaluator takes."""
@@ -132,7 +149,9 @@ class Ledger:
             # Chunks are those of the whole batch even if it is cut, so that a higher budget can replay them.
             warm = callable(getattr(self.problem.model, "reset", None))
             chunk = min(math.ceil(len(new) / _LEAST_WIDTH), _LONGEST_CHUNK) if warm else 1
-            granted = len(new) if points is None else self.workers.budget.take(len(new), chunk)
+            granted = (
+                len(new) if points is None or not self._is_of_the_model else self.workers.budget.take(len(new), chunk)
+            )
             asked = np.fromiter(new.values(), int, granted)
             found = self._evaluate(rows[asked], width, chunk)
             self._known.update(zip(new, found, strict=False))
@@ -152,7 +171,7 @@ class Ledger:
         self.timed_out = self.timed_out or next(iter(slow), None)
         if evaluations is None:
             return
-        self.evaluations += evaluations
+        (self._owner or self).evaluations += evaluations * self._is_of_the_model
         self.failures += len(failed)
         self.time_outs += len(slow)
         for failure in causes:
@@ -188,8 +207,10 @@ class Ledger:
                 found[done], waiting[done] = answers.values, False
                 self._seconds_each = max(answers.seconds / len(done), 1e-7)
                 self._causes |= {rows[done[each.row]].tobytes(): each for each in answers.failures}
+                self.others = answers.others or self.others
                 if self._journal.path:
                     line = {"rows": pack(rows[done]), "values": pack(answers.values), "chunk": chunk}
+                    line |= {"others": answers.others} if answers.others else {}
                     self._journal.append({"function": self._function, **line, "failures": answers.failures})
                 self._show(answers)
         return found

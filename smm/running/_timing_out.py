@@ -13,7 +13,7 @@ Request = tuple[np.ndarray, int]
 
 def in_turn(evaluator: Evaluator, rows: np.ndarray, timeout: float, call: Callable[[Request], Answers]) -> Answers:
     """The answers to one chunk, or to its rows up to one that times out. `call` goes to one and the same process."""
-    values, failures, seconds = [], list[Failure](), 0.0
+    values, failures, seconds, others = [], list[Failure](), 0.0, None
     for k in range(len(rows)):
         try:
             answers = call((rows[k : k + 1], int(k == 0)))
@@ -24,10 +24,11 @@ def in_turn(evaluator: Evaluator, rows: np.ndarray, timeout: float, call: Callab
             break
         values.append(answers.values)
         failures += [replace(each, row=k) for each in answers.failures]
-        seconds += answers.seconds
-    return Answers(np.vstack(values), failures, seconds)
+        seconds, others = seconds + answers.seconds, answers.others or others
+    return Answers(np.vstack(values), failures, seconds, others)
 
 
 def joined(first: Answers, rest: Answers) -> Answers:
     later = [replace(each, row=each.row + len(first.values)) for each in rest.failures]
-    return Answers(np.vstack([first.values, rest.values]), first.failures + later, first.seconds + rest.seconds)
+    values, seconds = np.vstack([first.values, rest.values]), first.seconds + rest.seconds
+    return Answers(values, first.failures + later, seconds, first.others or rest.others)

@@ -55,7 +55,7 @@ def _descend(search: Search, starts: np.ndarray, independent: bool) -> list[Opti
 def _mirror_images(search: Search, best: Optimum) -> np.ndarray:
     """The best point with one parameter's sign changed, wherever that is within the bounds and fits about as well."""
     space = search.ledger.problem.space
-    images = (space.from_box(best.point) * (1 - 2 * np.eye(search.size)) - space.lower) / space.width
+    images = space.points_of(space.from_box(best.point) * (1 - 2 * np.eye(search.size)))
     apart = np.linalg.norm((images - best.point) @ best.slopes.T, axis=1) > 3
     images = images[apart & ((images >= 0) & (images <= 1)).all(axis=1)]
     return images[np.array([search.optima.q(each) < best.q + CLOSE_IN_FIT for each in search.moments(images)], bool)]

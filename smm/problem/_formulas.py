@@ -1,0 +1,73 @@
+"""Outcomes that are given as formulas of the parameters. A formula can do arithmetic and nothing else."""
+
+import ast
+import operator
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smm._errors import InputError, suggestion
+from smm._json import Json
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_OF_ONE: dict[str, Callable[[Any], Any]] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs}
+_OF_MANY: dict[str, Callable[[Any], Any]] = {"min": np.min, "max": np.max, "sum": np.sum}
+_LONGEST = 1000
+
+
+@dataclass(frozen=True)
+class Formulas:
+    texts: Mapping[str, str]
+    is_trivial = True  # so it is worked out at every draw
+
+    @property
+    def identity(self) -> dict[str, Json]:
+        return {"formulas": dict(self.texts)}
+
+    def __call__(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        found = {}
+        for name, text in self.texts.items():
+            try:
+                if not isinstance(text, str) or len(text) > _LONGEST:
+                    raise ValueError(f"Give a formula as text of at most {_LONGEST:,} characters.")
+                with np.errstate(all="ignore"):
+                    found[name] = _value(ast.parse(text.strip(), mode="eval").body, parameters)
+            except (SyntaxError, ValueError, IndexError, OverflowError, RecursionError) as error:
+                cause = "It is not a formula." if isinstance(error, SyntaxError | RecursionError) else error
+                raise InputError(f"The outcome {name!r} = {text!r:.80} cannot be worked out. {cause}") from None
+        return found
+
+
+def _value(node: ast.expr, parameters: Mapping[str, Any]) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return np.float64(number)
+        case ast.Name(id=name):
+            return np.asarray(parameters[_known(name, parameters, "parameter")], float)
+        case ast.Subscript(value=ast.Name() as vector, slice=ast.Constant(value=int() as place)):
+            return _value(vector, parameters)[place]
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_value(operand, parameters))
+        case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)](_value(left, parameters), _value(right, parameters))
+        case ast.Call(func=ast.Name(id=name), args=[first, *others], keywords=[]) if not (name in _OF_ONE and others):
+            if _known(name, [*_OF_ONE, *_OF_MANY], "function") in _OF_ONE:
+                return _OF_ONE[name](_value(first, parameters))
+            return _OF_MANY[name](np.hstack([_value(each, parameters) for each in (first, *others)]))
+    raise ValueError(f"Use numbers, parameters, + - * / ** and {', '.join([*_OF_ONE, *_OF_MANY])}.")
+
+
+def _known(name: str, names: Collection[str], kind: str) -> str:
+    if name not in names:
+        raise ValueError(f"There is no {kind} {name!r}. {suggestion(name, names)}")
+    return name
