@@ -1,9 +1,10 @@
-"""An estimation from its checked options to its record, and further inference on a record."""
+"""An estimation from its checked options to its record."""
 
 import contextlib
 import functools
+import itertools
 import platform
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -12,11 +13,11 @@ import numpy as np
 
 from smm import inference, search
 from smm._errors import ComputationError, InputError, suggestion
-from smm.estimation import _effort, _stopping
-from smm.estimation._same_model import check_model, refuse_another_model, stored_moments
+from smm.estimation import _effort, _stopping, _unbounded
+from smm.estimation._inferring import extended, kept, summarised, with_inference
+from smm.estimation._same_model import check_model, refuse_another_model
 from smm.estimation._setup import Setup
-from smm.estimation._summary import moment_rows, parameter_rows
-from smm.estimation._warnings import all_warnings, of_the_targets
+from smm.estimation._summary import moment_rows
 from smm.fit import (
     RESULT,
     Configuration,
@@ -26,15 +27,11 @@ from smm.fit import (
     InferenceOptions,
     Notice,
     Record,
-    Work,
     cautions,
-    latest,
     load,
     record_of,
-    store,
-    version,
 )
-from smm.inference import Estimate, Method, Request, checked_draws
+from smm.inference import Estimate, Request, checked_draws
 from smm.problem import finite_number, whole_number
 from smm.running import (
     FORMAT,
@@ -71,7 +68,8 @@ class Plan:
             raise InputError(f"simulation_ratio is {ratio}. Give a positive number.")
         count, draws, all_draws = checked_draws(setup.targets, setup.bootstrap, setup.draws)
         seed, exact = whole_number(setup.seed, "seed", 0, 2**31), checked_exact(setup.exact)
-        self.request = Request(seed, count, draws, all_draws, ratio, exact=exact, brief=setup.is_variant)
+        request = Request(seed, count, draws, all_draws, ratio, exact=exact, brief=setup.is_variant)
+        self.request = replace(request, asked="estimate", outcomes=setup.outcome_functions())
         self.configuration = Configuration(
             model=self.problem.identity,
             **vars(self.problem.statement()),
@@ -91,6 +89,7 @@ class Plan:
     def run(self, workers: Workers, out: str | Path | None) -> Fit:
         """The fit, from the folder `out` if it is finished there. If the budget runs out, the best there is."""
         self.setup.description.prepare()
+        self.check_before_the_search(workers.timeout)
         with workers, open_journal(out, self.configuration) as journal:
             stored = load(out) if out is not None and (Path(out) / RESULT).exists() else None
             earlier = record_of(stored) if stored else None
@@ -99,27 +98,38 @@ class Plan:
             if earlier:
                 refuse_another_model(self.problem, earlier, workers, vet=False)
             if stored and finished:
-                return stored
+                return self._with_todays_outcomes(stored, workers, journal, out)
             record, estimate = self._solve(workers, journal, silent=False)
             if stored and earlier:
                 if record.stopped_in and record.work["estimate"].evaluations < earlier.work["estimate"].evaluations:
                     return stored  # a lower budget must not undo what a higher one found
                 record = _stopping.with_added_inference(record, earlier)
-            fit = Fit(_summarised(record, estimate))
-            if out is not None:
-                store(fit, out)
-            return fit
+            return kept(summarised(record, estimate), self.setup, out)
+
+    def check_before_the_search(self, timeout: float | None) -> None:
+        if self.setup.outcomes:
+            inference.check_outcomes(self.problem, self.setup.outcomes, self.request.seed, timeout)
+        if self.setup.untargeted and not self.setup.only_left_out:
+            inference.check_untargeted(self.problem, self.request.seed, timeout)
+
+    def _with_todays_outcomes(self, stored: Fit, workers: Workers, journal: Journal, out: str | Path | None) -> Fit:
+        """Outcomes are no part of a run's identity, so those of a finished run may be another function's."""
+        if not self.setup.outcomes:
+            return stored
+        earlier = record_of(stored)
+        record = extended(earlier, self.setup, "outcomes", self.request, workers, journal)
+        return kept(earlier if record.outcomes == earlier.outcomes else record, self.setup, out)
 
     def solve(self, workers: Workers, journal: Journal, silent: bool = False) -> Record:
         """A finished estimation, or else BudgetSpent."""
         record, estimate = self._solve(workers, journal, silent)
         if record.stopped_in:
             raise BudgetSpent(f"The budget of {workers.budget.most:,.0f} evaluations is spent.")
-        return _summarised(record, estimate)
+        return summarised(record, estimate)
 
     def _confirmed(self, ledger: Ledger, point: np.ndarray, notices: list[Notice]) -> np.ndarray:
         """The moments at the estimate, evaluated afresh and compared."""
-        problem = self.problem
+        problem = ledger.problem
         moments, again = ledger.moments([point] * 2, repeat=[1, 2])
         if np.isnan(moments + again).any():
             remedy = "Raise the timeout." if ledger.timed_out else "Let it depend on nothing but them."
@@ -133,19 +143,34 @@ class Plan:
                 raise another_model_error("At the estimate, a worker", changed)
         return moments
 
-    def _solve(self, workers: Workers, journal: Journal, silent: bool) -> tuple[Record, Estimate]:
-        problem, notices, method = self.problem, list(self.setup.notices), self.setup.search.method
-        ledger, size = Ledger(problem, self.request.seed, workers, journal, silent), len(problem.space.free)
-        ledger.expect(_effort.of_estimation(method, self.request, size))
-        known = self.setup.learnt.within(problem) if self.setup.learnt else None
-        searching, stopped_in = search.Search(ledger, self.setup.search, self.setup.is_variant, known), None
+    def _search(self, ledger: Ledger, notices: list[Notice]) -> tuple[search.SearchResult, np.ndarray, str | None]:
+        """What it found, the moments there, and where the budget stopped it if it did."""
+        method, size = self.setup.search.method, len(ledger.problem.space.free)
+        known = self.setup.learnt.within(ledger.problem) if self.setup.learnt else None
+        searching = search.Search(ledger, self.setup.search, self.setup.is_variant, known)
         try:
             with ledger.stage("Search", _effort.of_search(method, size)):
                 search.METHODS[method](searching)
             found = searching.result()
-            moments = self._confirmed(ledger, found.point, notices)
+            return found, self._confirmed(ledger, found.point, notices), None
         except BudgetSpent:
-            (found, moments), stopped_in = _stopping.best_so_far(searching.result(), ledger), _stopping.SEARCH
+            return *_stopping.best_so_far(searching.result(), ledger), _stopping.SEARCH
+
+    def _solve(self, workers: Workers, journal: Journal, silent: bool) -> tuple[Record, Estimate]:
+        problem, spent = self.problem, 0
+        for widenings in itertools.count():
+            ledger, notices = Ledger(problem, self.request.seed, workers, journal, silent), list(self.setup.notices)
+            ledger.evaluations = spent
+            ledger.expect(
+                spent + _effort.of_estimation(self.setup.search.method, self.request, len(problem.space.free))
+            )
+            found, moments, stopped_in = self._search(ledger, notices)
+            first_look, wider = Estimate(ledger, found, moments, Inference()), None
+            with contextlib.suppress(BudgetSpent):
+                wider = None if stopped_in else _unbounded.wider_windows(first_look, widenings)
+            if wider is None:
+                break
+            problem, spent = self.setup.starting_at(problem.space.named(found.point)).problem(wider), ledger.evaluations
         record = Record(
             format=FORMAT,
             objective=float(problem.distance(moments)),
@@ -163,87 +188,11 @@ class Plan:
             inference=Inference(),
             work={},
             published=self.setup.description.published,
+            windows=_unbounded.windows(first_look) or None,
             learnt=self.setup.learnt,
         )
-        methods = [] if stopped_in else [inference.NOISE, *inference.METHODS.values()]
-        return _with_inference(record, ledger, "estimate", methods, self.request, stopped_in)
-
-
-def add_inference(
-    fit: Fit, setup: Setup, method: str, request: Request, workers: Workers, out: str | Path | None
-) -> Fit:
-    problem, configuration = setup.problem(), record_of(fit).configuration
-    setup.description.prepare()
-    with workers, open_journal(out, configuration) as journal:
-        record = record_of(latest(fit, out))
-        _stopping.refuse_unfinished(record)
-        refuse_another_model(problem, record, workers)
-        record = replace(record, format=FORMAT, ancestors=[*record.ancestors, version(record)])
-        # A run of format 1 lacks the checks, and new draws may show that the profile is needed.
-        methods = [
-            replace(each, unasked=lambda *_: True) if name == method else each
-            for name, each in inference.METHODS.items()
-            if name == method or (each.result.key not in record.inference and (each.is_check or name == "profile"))
-        ]
-        ledger = Ledger(problem, configuration.seed, workers, journal)
-        ledger.expect(_effort.of_method(method, request, len(problem.space.free)) or 0)
-        fit = Fit(_summarised(*_with_inference(record, ledger, method, methods, request)))
-        if out is not None:
-            store(fit, out)
-        return fit
-
-
-def _with_inference(
-    record: Record,
-    ledger: Ledger,
-    stage: str,
-    methods: Iterable[Method],
-    request: Request,
-    stopped_in: str | None = None,
-) -> tuple[Record, Estimate]:
-    """The record with the results of these methods, or of those that the budget allows, and the work that they took."""
-    estimate = Estimate(ledger, record.search, stored_moments(record), Inference(record.inference), record.learnt)
-    key = _stopping.CHECKS
-    try:
-        for method in methods:
-            key = method.result.key
-            if method.unasked(estimate, request):
-                with ledger.stage(method.result.title, _effort.of_method(key, request, len(estimate.point))):
-                    estimate.inference[key] = method.run(estimate, request)
-        key = _stopping.CHECKS
-        of_the_targets(estimate)  # it may need the derivatives, whose evaluations must be counted
-    except BudgetSpent:
-        stopped_in = stopped_in or key
-    work, earlier = Work(ledger.evaluations, ledger.failures, ledger.time_outs or None, stopped_in), record.failures
-    failures = Failures(
-        0,
-        earlier.rejection or ledger.infeasible,
-        earlier.traceback or ledger.traceback,
-        earlier.timed_out or ledger.timed_out,
-    )
-    record = replace(record, failures=failures, inference=estimate.inference, work=record.work | {stage: work})
-    return replace(record, learnt=estimate.learnt), estimate
-
-
-def _summarised(record: Record, estimate: Estimate) -> Record:
-    """With its totals, headline and warnings brought up to date."""
-    estimate.inference = record.inference
-    try:
-        warnings = of_the_targets(estimate)
-    except BudgetSpent:
-        # Without derivatives this cannot be judged again, so what an earlier command found stands.
-        rows = (cautions.OVERPRECISE_WEIGHTS, cautions.SINGULAR_COVARIANCE)
-        warnings = [each for each in record.warnings if each.row in rows]
-    record = replace(
-        record,
-        evaluations=sum(part.evaluations for part in record.work.values()),
-        moments=moment_rows(estimate.moments, estimate.problem, record.inference),
-        failures=replace(record.failures, count=sum(part.failures for part in record.work.values())),
-    )
-    warnings = all_warnings(record, estimate, warnings)
-    return replace(
-        record, warnings=warnings, parameters=parameter_rows(estimate, warnings, _stopping.is_checked(record))
-    )
+        methods = [] if stopped_in else [*inference.NOISES, *inference.METHODS.values()]
+        return with_inference(record, ledger, "estimate", methods, self.request, stopped_in)
 
 
 @functools.cache

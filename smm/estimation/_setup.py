@@ -1,8 +1,9 @@
 """An estimation's ingredients, once every file has been read. Each option is a field here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -10,20 +11,27 @@ import pandas as pd
 
 from smm._errors import InputError, suggestion
 from smm.emulator import Learnt
+from smm.estimation._starts import evenly_started, freed, within
 from smm.fit import Configuration, Notice
 from smm.problem import (
+    Bounds,
     Description,
+    Formulas,
     Model,
     Parameter,
     ParameterSpace,
     Problem,
     Targets,
+    Untargeted,
     Value,
     Values,
+    Vector,
+    check_constraint,
     checked_bounds,
     finite_number,
     given_bounds,
     identify,
+    read_entry,
 )
 from smm.search import SearchOptions
 
@@ -51,6 +59,11 @@ class Setup:
     exact: bool = False
     timeout: float | None = None  # these two are for the command's Workers, and no part of a run's identity
     budget: int | None = None
+    vectors: Mapping[str, Vector] = field(default_factory=dict)  # `parameters` holds their elements
+    calibrated: Mapping[str, float] = field(default_factory=dict)  # the standard errors of fixed parameters
+    untargeted: Untargeted | None = None
+    only_left_out: bool = False  # nobody asked for the untargeted moments by name
+    outcomes: Model | None = None
     at_start: tuple[object, Mapping[str, float]] | None = None  # a `start_key`, and the moments found there
 
     @classmethod
@@ -59,8 +72,10 @@ class Setup:
         if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
             raise InputError('Give the parameters by name, as in {"a": {"start": 0.5, "lower": 0, "upper": 2}}.')
         defaults = {name: entry for name, entry in description.parameters.items() if entry is not None}
-        known = {} if description.parameters else dict.fromkeys(parameters, Parameter())
-        return cls(description, defaults | known, weights=description.weights).with_parameters(parameters)
+        setup = cls(description, {}, weights=description.weights)
+        if description.parameters:
+            return setup._with_entries(defaults).with_parameters(parameters)
+        return setup._with_entries(parameters).with_parameters({})
 
     @classmethod
     def repeating(cls, description: Description, stored: Configuration) -> "Setup":
@@ -68,6 +83,9 @@ class Setup:
         names, weights, draws = list(stored.targets), stored.weights, stored.inference.draws
         fitted = [name for name in names if name not in stored.measurement_error.values()]
         entries = {n: e if isinstance(e, float) else Parameter(**vars(e)) for n, e in stored.parameters.items()}
+        for name, (below, above) in (stored.unbounded or {}).items():
+            entry = cast(Parameter, entries[name])
+            entries[name] = Parameter(entry.start, None if below else entry.lower, None if above else entry.upper)
         return cls(
             replace(description, measurement_error=stored.measurement_error),
             {**entries, **stored.settings},
@@ -80,10 +98,15 @@ class Setup:
             stored.model.get("simulated"),
             stored.inference.simulation_ratio,
             exact=bool(stored.inference.exact),
+            vectors=stored.vectors or {},
+            calibrated=stored.calibrated or {},
+            untargeted=stored.untargeted,
         )
 
     def as_released(self) -> "Setup":
         """What the first release made of the same input: fewer draws by default, and no correlations from draws."""
+        if self.untargeted and self.only_left_out:
+            return replace(self, untargeted=None).as_released()
         targets, by_default = self.targets, self.bootstrap is None and self.draws is None
         if targets.covariance is None:
             return self
@@ -122,36 +145,75 @@ class Setup:
 
     def with_parameters(self, changes: Mapping[str, object]) -> "Setup":
         """A bare value fixes a parameter. A table frees it, and keeps whichever bounds it does not give."""
-        merged, description = dict(self.parameters), self.description
-        valid = [*(description.parameters or merged), *description.settings]
-        for name, change in changes.items():
+        description = self.description
+        valid = list(dict.fromkeys([*description.parameters, *self.vectors, *self.parameters, *description.settings]))
+        for name in changes:
             if name not in valid:
                 raise InputError(f"The model has no parameter or setting {name!r}. {suggestion(name, valid)}")
-            if (bounds := given_bounds(name, change)) is None:
-                if not (description.complete or name in description.settings):
-                    finite_number(change, f"The fixed value of {name!r}")
-                merged[name] = cast(Value, change)
-            elif name in description.settings:
-                raise InputError(f"{name} is a setting, and cannot be estimated. Give it a bare value.")
-            else:
-                merged[name] = _freed(merged.get(name), bounds)
-        changed = replace(self, parameters=merged)
+        changed = self._with_entries(changes)
         changed._check_domains()
         return changed
 
+    def _with_entries(self, changes: Mapping[str, object]) -> "Setup":
+        merged, description = dict(self.parameters), self.description
+        vectors, calibrated = dict(self.vectors), dict(self.calibrated)
+        tied = {each: name for name, vector in vectors.items() if vector.constraint for each in vector.names(name)}
+        for name, change in changes.items():
+            if name in description.settings:
+                if given_bounds(name, change) is not None:
+                    raise InputError(f"{name} is a setting, and cannot be estimated. Give it a bare value.")
+                merged[name] = cast(Value, change)
+                continue
+            entry = read_entry(name, change, vectors.get(name))
+            if entry.vector and name not in vectors and (taken := merged.keys() & {name, *entry.elements}):
+                raise InputError(f"{min(taken)!r} is a single number already, so {name!r} cannot be a vector.")
+            vectors |= {name: entry.vector} if entry.vector else {}
+            calibrated |= entry.errors
+            for element, given in entry.elements.items():
+                if (bounds := given_bounds(element, given)) is None:
+                    if not description.complete:
+                        finite_number(given, f"The fixed value of {element!r}")
+                    merged[element] = cast(Value, given)
+                elif name in tied and set(bounds) != {"start"}:
+                    raise InputError(f"The elements of {tied[name]!r} share their bounds. Give them for the vector.")
+                else:
+                    merged[element], calibrated[element] = freed(merged.get(element), bounds), 0.0
+            if entry.vector and entry.vector.constraint:
+                merged |= evenly_started({each: merged[each] for each in entry.elements}, entry.vector)
+        return replace(
+            self, parameters=merged, vectors=vectors, calibrated={n: se for n, se in calibrated.items() if se}
+        )
+
+    def with_outcomes(self, outcomes: object) -> "Setup":
+        """From a function of the parameters, or a table of formulas."""
+        if not (outcomes is None or callable(outcomes) or isinstance(outcomes, Mapping)):
+            raise InputError('Give the outcomes as a function of the parameters, or as formulas: {"ratio": "a / b"}.')
+        function = Formulas(dict(outcomes)) if isinstance(outcomes, Mapping) else outcomes
+        return replace(self, outcomes=function if outcomes else None)
+
+    def outcome_functions(self) -> list[Model]:
+        """The model's own, and then the user's."""
+        own, settings = self.description.outcomes, self.function()[1]
+        return [*([partial(_with_settings, own, settings)] if own else []), *filter(None, [self.outcomes])]
+
     def starting_at(self, values: Values) -> "Setup":
         """With the free parameters started as near to `values` as their bounds allow."""
-        bounds = {name: checked_bounds(name, entry) for name, entry in self.free.items() if name in values}
-        starts = {name: {"start": min(max(float(values[name]), b.lower), b.upper)} for name, b in bounds.items()}
+        free = {name: entry for name, entry in self.free.items() if name in values}
+        starts = {name: {"start": within(float(values[name]), entry)} for name, entry in free.items()}
         return self.with_parameters(starts)
 
     def _check_domains(self) -> None:
         values = self.values
         self.description.in_force(values)
+        for name, vector in self.vectors.items():
+            what = "start" if vector.names(name)[0] in self.free else "value"
+            check_constraint(name, vector, [float(values[each]) for each in vector.names(name)], what)
         for name, entry in self.free.items() if self.description.complete else ():
             bounds = checked_bounds(name, entry)
             # A bound may lie on an open end of the domain, since the search steps around it.
             for side, end, other in (("lower", bounds.lower, bounds.upper), ("upper", bounds.upper, bounds.lower)):
+                if getattr(entry, side) is None:
+                    continue
                 try:
                     self.description.in_force(values | {name: math.nextafter(end, other)})
                 except ValueError as error:
@@ -168,7 +230,8 @@ class Setup:
             raise InputError(f"The model {description.name} has no simulated panels. Leave out `simulated`.")
         return description.simulator(settings, self.simulated), settings
 
-    def problem(self) -> Problem:
+    def problem(self, windows: Mapping[str, tuple[float, float]] | None = None) -> Problem:
+        """`windows` says how far the search looks where a bound is missing, if not as far as it does at first."""
         model, settings = self.function()
         identity = dict(self.description.identity or identify(model)) | ({"settings": settings} if settings else {})
         identity |= {} if self.simulated is None else {"simulated": self.simulated}
@@ -177,12 +240,20 @@ class Setup:
             for name, entry in self.parameters.items()
             if name not in settings
         }
-        return Problem(model, identity, ParameterSpace(entries), self.targets, self.weights, self.measurement_error)
+        entries |= {name: Bounds(cast(Bounds, entries[name]).start, *ends) for name, ends in (windows or {}).items()}
+        missing = {name: (entry.lower is None, entry.upper is None) for name, entry in self.free.items()}
+        return Problem(
+            model,
+            identity,
+            ParameterSpace(entries, self.vectors),
+            self.targets,
+            self.weights,
+            self.measurement_error,
+            unbounded={name: sides for name, sides in missing.items() if any(sides)},
+            calibrated=self.calibrated,
+            untargeted=self.untargeted,
+        )
 
 
-def _freed(current: Parameter | Value | None, change: Mapping[str, float | None]) -> Parameter:
-    entry = replace(current if isinstance(current, Parameter) else Parameter(cast(float, current)), **change)
-    # An inherited start gives way to new bounds.
-    if "start" not in change and not (entry.start is None or entry.lower is None or entry.upper is None):
-        return entry if entry.lower <= entry.start <= entry.upper else replace(entry, start=None)
-    return entry
+def _with_settings(function: Callable[[Values], object], settings: Values, parameters: Values) -> object:
+    return function({**settings, **parameters})

@@ -12,7 +12,9 @@ from smm.search import SearchResult
 
 SEARCH, CHECKS = "search", "checks"
 # These come after the checks on which a verdict rests.
-_LATE = [inference.METHODS[name].result.key for name in ("robust", "sensitivity", "bootstrap", "mcmc", "profile")]
+_LATE = [
+    inference.METHODS[name].result.key for name in ("robust", "sensitivity", "bootstrap", "outcomes", "mcmc", "profile")
+]
 
 
 def best_so_far(found: SearchResult, ledger: Ledger) -> tuple[SearchResult, np.ndarray]:
@@ -35,7 +37,7 @@ def is_checked(record: Record) -> bool:
 def of_the_budget(record: Record) -> list[Notice]:
     if record.stopped_in == SEARCH:
         return [cautions.BUDGET_SPENT_IN_SEARCH(count=record.evaluations)]
-    titles = {each.result.key: each.result.title for each in (inference.NOISE, *inference.METHODS.values())}
+    titles = {each.result.key: each.result.title for each in (*inference.NOISES, *inference.METHODS.values())}
     return [
         cautions.BUDGET_SPENT(what=f"the step {titles.get(work.stopped_in, 'Checks')!r} of {_command(stage)}")
         for stage, work in record.work.items()
@@ -49,7 +51,7 @@ def _command(stage: str) -> str:
 
 def refuse_unfinished(record: Record) -> None:
     """Errors around a point that is no estimate, or without the simulator's noise, would only look right."""
-    if record.stopped_in in (SEARCH, inference.NOISE.result.key):
+    if record.stopped_in in (SEARCH, *(each.result.key for each in inference.NOISES)):
         raise InputError(
             "This run's budget ran out before its estimate was finished. Repeat the estimation with a higher budget."
         )

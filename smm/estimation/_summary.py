@@ -4,7 +4,7 @@ import numpy as np
 
 from smm._errors import listed
 from smm._json import plain
-from smm.fit import Inference, Interval, Intervals, MomentRow, Notice, ParameterRow, cautions
+from smm.fit import Inference, Interval, Intervals, Labelled, MomentRow, Notice, ParameterRow, cautions, labelled
 from smm.inference import (
     Bootstrap,
     Estimate,
@@ -42,7 +42,7 @@ def parameter_rows(estimate: Estimate, warnings: list[Notice], checked: bool = T
     rows = {n: ParameterRow(value, True, False, None, None, None, None, None, None) for n, value in values.items()}
     columns = plain((estimate.values, estimate.at_bound, estimate.lower, estimate.upper))
     for name, value, on_bound, lower, upper in zip(estimate.names, *columns, strict=True):
-        method, found = _headline(name, estimate.inference)
+        method, found = headline(name, estimate.inference)
         verdict = _verdict(name, value, found, (lower, upper), estimate.inference) if judged else None
         rows[name] = ParameterRow(
             value, False, on_bound, found.se, method, found.low, found.high, lower, upper, verdict
@@ -50,7 +50,27 @@ def parameter_rows(estimate: Estimate, warnings: list[Notice], checked: bool = T
     return rows
 
 
-def _headline(name: str, inference: Inference) -> tuple[str | None, Interval]:
+def covariance(estimate: Estimate, rows: dict[str, ParameterRow]) -> Labelled | None:
+    """The sandwich's if it is trusted, or else the bootstrap's, for the parameters that have a standard error.
+
+    None stands for the sandwich's if this command has not needed the derivatives.
+    """
+    names, inference = estimate.problem.space.reported, estimate.inference
+    drawn, trusted = inference.of(Bootstrap), inference.of(Sandwich) and not is_rejected(inference)
+    if trusted and not (drawn and estimate.on_edge.any()):
+        if not ("derivatives" in vars(estimate) and estimate.derivatives):
+            return None
+        influence = estimate.influence(estimate.derivatives)[: len(names)]
+        matrix = influence @ estimate.covariance @ influence.T
+    elif drawn:
+        matrix = np.atleast_2d(np.cov([drawn.draws[name] for name in names]))
+    else:
+        matrix = np.full((len(names), len(names)), np.nan)
+    given = np.array([np.nan if rows[name].se is None else 1.0 for name in names])
+    return labelled(matrix * np.outer(given, given), names, names)
+
+
+def headline(name: str, inference: Inference) -> tuple[str | None, Interval]:
     """The bootstrap's error if it ran; or else the misfit-robust one if the fit is rejected; or else the sandwich's."""
     kinds: list[type[Intervals]] = [Bootstrap, *[Robust] * is_rejected(inference), Sandwich]
     for result in filter(None, map(inference.of, kinds)):
@@ -62,11 +82,11 @@ def _headline(name: str, inference: Inference) -> tuple[str | None, Interval]:
 
 
 def _verdict(
-    name: str, value: float, headline: Interval, bounds: tuple[float, float | None], inference: Inference
+    name: str, value: float, chosen: Interval, bounds: tuple[float, float | None], inference: Inference
 ) -> str | None:
     """Whether the data, and not the bounds, limit the parameter: by the profile if there is one."""
     profile, rivals, flat = inference.of(Profile), inference.of(Rivals), name in flat_parameters(inference)
-    found = profile.intervals.get(name, headline) if profile else headline
+    found = profile.intervals.get(name, chosen) if profile else chosen
     if found.low is None or found.high is None:
         return "not pinned down" if flat else None
     margin = 0.02 * (found.high - found.low)

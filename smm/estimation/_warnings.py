@@ -4,9 +4,12 @@ import numpy as np
 
 from smm._errors import listed
 from smm.estimation._stopping import SEARCH, of_the_budget
+from smm.estimation._summary import headline
 from smm.fit import Notice, Record, cautions, ranked
-from smm.inference import Bootstrap, Estimate, Rivals, disagreeing_errors, unidentified_parameters
+from smm.inference import Bootstrap, Estimate, Rivals, WorstCase, disagreeing_errors, unidentified_parameters
 from smm.problem import Targets
+
+_SAID_ONCE = ("misfit", "multiple_optima", "at_wall", "correlations_unknown")
 
 
 def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list[Notice]:
@@ -15,6 +18,11 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
         found.append(cautions.AT_BOUND(names=listed(on_bound)))
     if (apart := disagreeing_errors(record.inference)) and not record.inference.of(Rivals):
         found.append(cautions.ERRORS_DISAGREE(names=listed(apart)))
+    if wider := _far_below_the_worst_case(record):
+        found.append(cautions.WORST_CASE_FAR_LARGER(names=listed(wider)))
+    problem = estimate.problem
+    if problem.weights == "optimal" and not problem.targets.correlations_known and len(problem.fitted) > 1:
+        found.append(cautions.OPTIMAL_IS_DIAGONAL())
     found += [warning for result in record.inference.values() for warning in result.warnings]
 
     codes, explained = {warning.code for warning in found}, set[str]()
@@ -23,8 +31,15 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
     if "misfit" in codes and not unidentified_parameters(record.inference):
         # At a poor fit the derivatives are often singular, and that says nothing of identification.
         explained |= {"weak_identification"} | ({"errors_disagree"} if record.inference.of(Bootstrap) else set())
-    kept = {w.code if w.code in ("misfit", "multiple_optima", "at_wall") else w: w for w in ranked(found)[::-1]}
+    kept = {w.code if w.code in _SAID_ONCE else w: w for w in ranked(found)[::-1]}
     return ranked([warning for warning in reversed(kept.values()) if warning.code not in explained])
+
+
+def _far_below_the_worst_case(record: Record) -> list[str]:
+    if record.configuration.correlations_known or not (worst := record.inference.of(WorstCase)):
+        return []
+    errors = {name: headline(name, record.inference)[1].se for name in worst.intervals}
+    return [name for name, each in worst.intervals.items() if each.se and each.se > 2 * (errors[name] or np.inf)]
 
 
 def _of_the_search(record: Record) -> list[Notice]:

@@ -25,10 +25,15 @@ class Fit:
 
     _record: Record
     _stored: str | None = None  # the text that it was loaded from, which may be of an earlier format
+    _outcomes: object = None  # their function, for as long as this process has it
 
     @cached_property
     def _json(self) -> str:
         return self._stored or to_json(self._record, indent=1) + "\n"
+
+    def __reduce__(self) -> tuple[type["Fit"], tuple[Record, str | None]]:
+        """Without the outcomes' function, which may not survive pickling."""
+        return Fit, (self._record, self._stored)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Fit) and self.to_dict() == other.to_dict()
@@ -62,6 +67,28 @@ class Fit:
         """By moment: data, se, model, t = (model - data) / se, and t_adjusted, which allows for the estimation."""
         frame = pd.DataFrame.from_dict(plain(self._record.moments), orient="index").rename_axis("moment")
         return frame[["data", "se", "model", "t", "t_adjusted"]].astype(float)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the free parameters: the sandwich's if that is trusted, or else the bootstrap's. NaN if neither is."""
+        names = [name for name in self._record.configuration.parameters if not self._record.parameters[name].fixed]
+        found = self._record.covariance or _covariance_of_an_earlier_run(self._record)
+        return pd.DataFrame(found, names, names, dtype=float)
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """By outcome: estimate, se, low, high and se_method."""
+        numeric = ["estimate", "se", "low", "high"]
+        frame = _rows(self._record.outcomes, "outcome", [*numeric, "se_method"])
+        return frame.astype(dict.fromkeys(numeric, float))
+
+    @property
+    def untargeted(self) -> pd.DataFrame:
+        """By moment: data, se, model and t, which allows for the estimation; and t_worst_case without correlations."""
+        unknown = (data := self._record.configuration.untargeted) is not None and not data.correlations_known
+        return _rows(
+            self._record.untargeted, "moment", ["data", "se", "model", "t", *["t_worst_case"] * unknown]
+        ).astype(float)
 
     @property
     def intervals(self) -> pd.DataFrame:
@@ -99,7 +126,8 @@ class Fit:
     def _tables(self) -> tuple[str, list[pd.DataFrame], list[str]]:
         heading = f"{self.conclusion}\nObjective {self.objective:.6g} after {self.evaluations} evaluations"
         notes = [f"Warning ({warning.code}): {warning.message}" for warning in self._record.warnings]
-        return heading, [self.parameters.fillna({"se_method": ""}), self.moments], notes
+        frames = [self.parameters, self.outcomes, self.moments, self.untargeted]
+        return heading, [frame.fillna({"se_method": ""}) for frame in frames if len(frame)], notes
 
     def __repr__(self) -> str:
         heading, frames, notes = self._tables()
@@ -111,6 +139,26 @@ class Fit:
         heading, frames, notes = self._tables()
         tables = "".join(frame.to_html(float_format="{:.4g}".format, na_rep="") for frame in frames)
         return f"<p>{heading}</p>{tables}" + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+
+
+def _rows(rows: object, index: str, columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(plain(rows) or {}, orient="index").reindex(columns=columns).rename_axis(index)
+
+
+def _covariance_of_an_earlier_run(record: Record) -> pd.DataFrame:
+    """Such a run holds what it is made from: the sensitivity, or the draws."""
+    found, stated = plain(record.inference), record.configuration
+    trusted = [name for name, row in record.parameters.items() if row.se is not None]
+    if "L" in found.get("sensitivity", {}) and not any(w.code in ("misfit", "at_bound") for w in record.warnings):
+        loadings, names = pd.DataFrame(found["sensitivity"]["L"]), list(stated.targets)
+        noise = pd.DataFrame(stated.covariance + found.get("simulation", {}).get("covariance", 0), names, names)
+        return loadings.T @ noise.loc[loadings.index, loadings.index] @ loadings
+    return pd.DataFrame(found.get("bootstrap", {}).get("draws", {})).filter(trusted).cov()
+
+
+def stored_outcomes(fit: Fit) -> object:
+    """The function or the formulas of the fit's outcomes, if it still has them."""
+    return fit._outcomes or fit._record.formulas
 
 
 def record_of(fit: Fit) -> Record:

@@ -6,7 +6,7 @@ from typing import Annotated
 from smm._json import ALWAYS, Array, Json, ParsedBy
 from smm.emulator import Learnt
 from smm.fit._notice import Notice
-from smm.fit._results import Inference
+from smm.fit._results import Inference, Labelled
 from smm.problem import Published, Statement, Value
 from smm.search import SearchOptions, SearchResult
 
@@ -63,6 +63,25 @@ class MomentRow:
 
 
 @dataclass(frozen=True)
+class OutcomeRow:
+    estimate: float | None
+    se: float | None
+    low: float | None
+    high: float | None
+    se_method: str | None
+    draws: int | None = None
+
+
+@dataclass(frozen=True)
+class UntargetedRow:
+    data: float
+    se: float | None
+    model: float | None
+    t: float | None
+    t_worst_case: float | None = None
+
+
+@dataclass(frozen=True)
 class Failures:
     count: int
     rejection: str | None
@@ -96,6 +115,11 @@ class Record:
     inference: Annotated[Inference, ParsedBy(Inference.read)]
     work: dict[str, Work]  # by stage, so that repeating an inference does not count its evaluations twice
     published: Published | None = None
+    covariance: Labelled | None = None
+    outcomes: dict[str, OutcomeRow] | None = None
+    untargeted: dict[str, UntargetedRow] | None = None
+    formulas: dict[str, str] | None = None  # of outcomes
+    windows: dict[str, tuple[float, float]] | None = None  # how far the search looked, where a bound is missing
     learnt: Learnt | None = None
 
     @property

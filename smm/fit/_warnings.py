@@ -195,6 +195,14 @@ MISFIT_IF_UNCORRELATED = Caution(
     "Give the targets' covariance or their draws, or report the worst-case errors.",
     "Report the worst-case errors, because the moments appear to be correlated and no covariance is given.",
 )
+WORST_CASE_FAR_LARGER = Caution(
+    "correlations_unknown",
+    "Unknown correlations could more than double a standard error.",
+    "The errors assume that the moments are uncorrelated. Under other correlations, those of {names} would be over "
+    "twice as large.",
+    "Give the targets' covariance or their draws, or report the worst-case errors.",
+    "Report the worst-case errors, because no covariance is given and the errors depend much on it.",
+)
 _PARTLY = ("not_converged", "Some draws or points of a profile did not converge.")
 DRAWS_UNFINISHED = Caution(
     *_PARTLY,
@@ -235,6 +243,30 @@ NO_STANDARD_ERRORS = Caution(
     "The targets have no standard errors, so the estimates have none, and the fit cannot be judged.",
     "Give an se column or a covariance.",
     "Only the estimates can be reported, because the targets have no standard errors.",
+)
+_OUTCOME = ("outcome_failed", "An outcome could not be worked out at the estimate, or at some draws.")
+NO_OUTCOMES = Caution(
+    *_OUTCOME,
+    "Some outcomes are missing at the estimate. {cause}",
+    "The rest of the run stands. Mend the function, and add them with `smm infer RUN --method outcomes`.",
+)
+OUTCOME_FAILED_AT_DRAWS = Caution(
+    *_OUTCOME,
+    "Outcomes fail at some bootstrap draws: {where}. Those draws are left out, so the intervals may be too narrow. If "
+    "they are over a tenth, no interval is given.",
+    "Define the outcome for all parameters within the bounds.",
+)
+MANY_OUTCOMES = Caution(
+    "many_outcomes",
+    "The model returns more numbers beyond its targets than can be outcomes.",
+    "The model returns over {most} numbers beyond its targets, and only the first {most} are outcomes.",
+    "Return only those that you need.",
+)
+OPTIMAL_IS_DIAGONAL = Caution(
+    "optimal_is_diagonal",
+    "Optimal weights are asked for without a covariance.",
+    "Optimal weights need the targets' covariance. None is given, so the weights are diagonal.",
+    "Give the covariance or the draws, or ask for diagonal weights.",
 )
 TIMED_OUT = Caution(
     "timed_out",

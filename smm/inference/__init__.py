@@ -5,18 +5,22 @@ from dataclasses import dataclass
 
 from smm.fit import Result
 from smm.inference._bootstrap import Bootstrap, bootstrap, checked_draws, disagreeing_errors
+from smm.inference._calibration import calibration, has_calibrated
 from smm.inference._elasticities import Elasticities, elasticities
-from smm.inference._estimate import DEFAULT_CHAINS, DEFAULT_STEPS, Estimate, Request, SimulationNoise
+from smm.inference._estimate import DEFAULT_CHAINS, DEFAULT_STEPS, Calibration, Estimate, Request, SimulationNoise
 from smm.inference._fit_test import FitTest, fit_test, is_rejected
 from smm.inference._formulas import percentile_interval
+from smm.inference._identification import room_needed
 from smm.inference._j_test import JTest, j_test
 from smm.inference._mcmc import MAX_CHAINS, MAX_STEPS, QuasiPosterior, quasi_posterior
-from smm.inference._profile import Part, Profile, is_wanted, profile, sets_are_needed
+from smm.inference._outcomes import has_outcomes, outcomes
+from smm.inference._profile import Part, Profile, Sets, is_wanted, profile, sets_are_needed
 from smm.inference._rivals import Rivals, has_rivals, rivals
 from smm.inference._robust import Robust, is_affordable, robust
 from smm.inference._sandwich import Sandwich, flat_parameters, sandwich, unidentified_parameters
 from smm.inference._sensitivity import Sensitivity, measure_sensitivity
 from smm.inference._simulation_noise import is_simulated, simulation_noise
+from smm.inference._sources import MOST_OUTCOMES, Outcomes, check_outcomes, check_untargeted, named_results
 from smm.inference._weights_bias import WeightsBias, can_measure_bias, weights_bias
 from smm.inference._worst_case import WorstCase, correlations_unknown, worst_case
 
@@ -33,8 +37,8 @@ def _has_errors(estimate: Estimate, _: Request) -> bool:
     return estimate.has_errors
 
 
-# The noise is part of the covariance that all methods use, so it comes first and cannot be added later.
-NOISE = Method(SimulationNoise, simulation_noise, is_simulated)
+# These are part of the covariance that all methods use, so they come first and cannot be added later.
+NOISES = [Method(SimulationNoise, simulation_noise, is_simulated), Method(Calibration, calibration, has_calibrated)]
 # An estimation runs them in this order, and each sees the results of those before it.
 METHODS = {
     "elasticities": Method(Elasticities, elasticities, lambda *_: True),
@@ -47,6 +51,7 @@ METHODS = {
     "robust": Method(Robust, robust, is_affordable),
     "sensitivity": Method(Sensitivity, measure_sensitivity, _has_errors),
     "bootstrap": Method(Bootstrap, bootstrap, lambda _, request: request.bootstrap > 0),
+    "outcomes": Method(Outcomes, outcomes, has_outcomes),
     "mcmc": Method(QuasiPosterior, quasi_posterior),
     "profile": Method(Profile, profile, is_wanted),
 }

@@ -9,10 +9,10 @@ from smm.emulator import Accuracy, is_affordable_directly
 from smm.fit import Inference, Intervals, Notice, Withheld, by_name, cautions
 from smm.inference._draws import Solutions, solve_directly
 from smm.inference._draws_emulated import WALLED_SHARE, solve_on_emulator
-from smm.inference._estimate import Estimate, Request, SimulationNoise, inaccuracy
+from smm.inference._estimate import Calibration, Estimate, Request, SimulationNoise, inaccuracy
 from smm.inference._identification import Doubt
 from smm.inference._sandwich import Sandwich, flat_parameters
-from smm.problem import Targets, labelled_values, whole_number
+from smm.problem import Targets, correlation, labelled_values, whole_number
 
 DEFAULT_DRAWS, MAX_DRAWS = 1000, 100_000
 _FEWEST_EMULATED = 20
@@ -29,6 +29,8 @@ class Bootstrap(Intervals, key="bootstrap", title="Bootstrap"):
     draws: dict[str, list[float]]
     objectives: list[float]
     emulator: Accuracy | None = None
+    calibrated_draws: dict[str, list[float]] | None = None  # in standard errors from the stated values
+    untargeted_draws: dict[str, list[float]] | None = None  # the errors of those data moments
 
 
 def checked_draws(
@@ -52,7 +54,7 @@ def checked_draws(
 
 
 def _normal(covariance: np.ndarray, count: int, seed: int) -> np.ndarray:
-    size = np.sqrt(np.diag(covariance))
+    size = np.sqrt(np.maximum(np.diag(covariance), 0))
     unit = np.where(size > 0, size, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
     # The symmetric root is unique, so the draws do not depend on the linear-algebra library.
@@ -72,11 +74,16 @@ def _solve(estimate: Estimate, draws: np.ndarray, exact: bool) -> tuple[Solution
 def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
     problem, count, warnings = estimate.problem, request.bootstrap, []
     if (draws := request.draws) is None:
-        draws = problem.targets.values + _normal(estimate.covariance, count, request.seed)
+        draws = problem.targets.values + _normal(estimate.noise, count, request.seed)
     else:
         warnings += _off_centre(problem.targets, draws)
         if noise := estimate.inference.of(SimulationNoise):
             draws = draws + _normal(noise.covariance, count, request.seed)
+    untargeted, shifts = _untargeted_errors(estimate, draws, request.seed), np.zeros((count, 0))
+    if calibration := estimate.inference.of(Calibration):
+        # A calibrated parameter that raises the model's moments does what lowering the data would do.
+        shifts = np.random.default_rng([request.seed, 6]).standard_normal((count, len(problem.calibrated)))
+        draws = draws - shifts @ calibration.effects.T
 
     if isinstance(doubt := estimate.linear, Doubt) and doubt.kind == "wall":
         return Withheld(withheld=doubt.reason)
@@ -96,9 +103,12 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
 
     warnings += _better_fit(estimate, points, moments)
     totals, variances = problem.with_measurement_error(moments, draws)
-    names, values = estimate.names, np.hstack([problem.space.from_box(points), variances])
-    on_lower, on_upper = (values <= estimate.lower).mean(axis=0), (values >= estimate.upper).mean(axis=0)
-    if confined := [name for name, share in zip(problem.space.free, on_lower + on_upper, strict=False) if share > 0.1]:
+    names, values = estimate.names, np.hstack([problem.space.report(points), variances])
+    low, high = problem.space.binding(points)
+    on_lower, on_upper = (np.hstack(each).mean(axis=0) for each in ([low, variances <= 0], [high, variances < 0]))
+    if confined := [
+        name for name, share in zip(problem.space.reported, on_lower + on_upper, strict=False) if share > 0.1
+    ]:
         warnings.append(cautions.DRAWS_AT_BOUND(names=listed(confined)))
     return Bootstrap(
         count=count,
@@ -111,8 +121,21 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
         draws=by_name(names, values.T),
         objectives=problem.distance(moments, draws).tolist(),
         emulator=accuracy,
+        calibrated_draws=by_name(list(problem.calibrated), shifts[kept].T) or None,
+        untargeted_draws={name: each[kept].tolist() for name, each in untargeted.items()} or None,
         warnings=warnings + inaccuracy(accuracy, "the bootstrap"),
     )
+
+
+def _untargeted_errors(estimate: Estimate, draws: np.ndarray, seed: int) -> dict[str, np.ndarray]:
+    """For each draw of the targets, normal errors of the untargeted moments that have the right covariance with it."""
+    if (untargeted := estimate.problem.untargeted) is None:
+        return {}
+    across, own = np.hsplit(np.nan_to_num(untargeted.covariance), [draws.shape[1]])
+    scale = np.sqrt(np.diag(estimate.noise))
+    slopes = across / scale @ np.linalg.pinv(correlation(estimate.noise), 1e-8, hermitian=True) / scale
+    errors = (draws - draws.mean(axis=0)) @ slopes.T + _normal(own - slopes @ across.T, len(draws), seed + 2**32)
+    return dict(zip(untargeted.values, errors.T, strict=True))
 
 
 def _better_fit(estimate: Estimate, points: np.ndarray, moments: np.ndarray) -> list[Notice]:

@@ -44,6 +44,7 @@ class Chain:
     def log_density(self, points: np.ndarray) -> np.ndarray:
         found, inside = np.full(len(points), -np.inf), ((points >= 0) & (points <= 1)).all(axis=1)
         found[inside] = -self._estimate.optimal_distance(self._surface.moments(points[inside])) / 2
+        found[inside] += self.temperature * self._estimate.problem.space.log_volume(points[inside])
         return found / self.temperature
 
     def _scatter(self, centres: np.ndarray, count: int, seed: int) -> np.ndarray:

@@ -25,7 +25,7 @@ class Derivatives:
     best: np.ndarray
 
 
-def _differences(ledger: Ledger, point: np.ndarray, centre: np.ndarray, moves: np.ndarray) -> np.ndarray:
+def differences(ledger: Ledger, point: np.ndarray, centre: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """The change of the moments along each move, to second order: from both sides, or from two points on one."""
 
     def at(points: np.ndarray) -> np.ndarray:
@@ -34,8 +34,8 @@ def _differences(ledger: Ledger, point: np.ndarray, centre: np.ndarray, moves: n
         return found
 
     up, down = np.split(at(point + np.vstack([moves, -moves])), 2)
-    changes, sign = (up - down) / 2, np.where(np.isnan(up[:, :1]), -1, 1)
-    lopsided = np.isnan(up[:, 0]) != np.isnan(down[:, 0])
+    changes, sign = (up - down) / 2, np.where(np.isnan(up).all(axis=1, keepdims=True), -1, 1)
+    lopsided = np.isnan(up).all(axis=1) != np.isnan(down).all(axis=1)
     far, sign = np.where(sign > 0, up, down)[lopsided], sign[lopsided]
     changes[lopsided] = sign * (4 * at(point + sign * moves[lopsided] / 2) - far - 3 * centre)
     return changes
@@ -50,7 +50,7 @@ def differentiate(ledger: Ledger, point: np.ndarray, centre: np.ndarray, scale: 
     axes, wide = np.eye(len(point)), np.full((len(point), len(centre)), np.nan)
     trying, steps, k = np.full(len(point), _WIDEST), np.zeros(len(point)), np.arange(len(point))
     for _ in range(10):
-        changes = _differences(ledger, point, centre, axes[k] * trying[k, None])
+        changes = differences(ledger, point, centre, axes[k] * trying[k, None])
         failed, moved = np.isnan(changes[:, 0]), np.abs(changes / scale).max(axis=1)
         # A step that changes nothing, after one that did, fits between two jumps.
         usable = ~failed & ((moved > 0) | (steps[k] == 0))
@@ -61,13 +61,13 @@ def differentiate(ledger: Ledger, point: np.ndarray, centre: np.ndarray, scale: 
             break
     if not steps.all():
         return None
-    narrow = _differences(ledger, point, centre, np.diag(steps / 2)) / (steps[:, None] / 2)
+    narrow = differences(ledger, point, centre, np.diag(steps / 2)) / (steps[:, None] / 2)
     if np.isnan(narrow).any():
         return None
     smooth = _differ(wide, narrow, scale) <= _SMOOTH
     # Where the moments jump, a step twice as wide averages over more jumps. Where they only curve, it agrees less.
     k = np.flatnonzero(_differ(wide, narrow, scale) > _JUMPY)
-    wider = _differences(ledger, point, centre, axes[k] * 2 * steps[k, None]) / (2 * steps[k, None])
+    wider = differences(ledger, point, centre, axes[k] * 2 * steps[k, None]) / (2 * steps[k, None])
     better = _differ(wider, wide[k], scale) < 2 * _differ(wide[k], narrow[k], scale)
     k = k[better]
     steps[k], narrow[k], wide[k] = 2 * steps[k], wide[k], wider[better]

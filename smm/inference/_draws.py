@@ -41,7 +41,7 @@ class Solutions:
 def reported_values(estimate: Estimate, solved: Solutions, draws: np.ndarray) -> np.ndarray:
     """The free parameters and then the measurement errors, [draw, name]."""
     variances = estimate.problem.with_measurement_error(solved.moments, draws)[1]
-    return np.hstack([estimate.problem.space.from_box(solved.points), variances])
+    return np.hstack([estimate.problem.space.report(solved.points), variances])
 
 
 def draw_distance(estimate: Estimate) -> Distance:

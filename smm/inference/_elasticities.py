@@ -17,5 +17,7 @@ def elasticities(estimate: Estimate, _: Request) -> Elasticities | Withheld:
     if estimate.derivatives is None:
         return Withheld(withheld="the model fails on both sides of the estimate")
     space, moments = estimate.problem.space, np.where(estimate.moments == 0, np.nan, estimate.moments)
-    table = estimate.derivatives.best * (space.from_box(estimate.point) / space.width) / moments[:, None]
+    table = (
+        space.in_values(estimate.derivatives.best, estimate.point) * space.from_box(estimate.point) / moments[:, None]
+    )
     return Elasticities(values=labelled(table, estimate.problem.targets.names, space.free))

@@ -9,11 +9,11 @@ import numpy as np
 from smm._errors import InputError
 from smm._json import Array, plain
 from smm.emulator import Accuracy, Emulator, Learnt
-from smm.fit import Inference, Interval, Notice, Result, cautions
+from smm.fit import Inference, Interval, Labelled, Notice, Result, cautions
 from smm.inference._derivatives import Derivatives, differentiate, from_the_search
 from smm.inference._formulas import Z, percentile_interval, sandwich_errors, sensitivity
 from smm.inference._identification import Doubt, find_doubt
-from smm.problem import Distance, inverse_root, is_diagonal, spectrum
+from smm.problem import Distance, Model, inverse_root, is_diagonal, spectrum
 from smm.running import Ledger
 from smm.search import OtherOptimum, SearchResult
 
@@ -36,6 +36,8 @@ class Request:
     chains: int = DEFAULT_CHAINS
     exact: bool = False
     brief: bool = False  # leave out what a table of variants does not show
+    asked: str | None = None  # the method that the user named
+    outcomes: Sequence[Model] = ()  # functions of the parameters
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +47,18 @@ class SimulationNoise(Result, key="simulation", title="Simulation noise"):
     covariance: Array
     ratio: float | None = None
     seeds: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration(Result, key="calibration", title="Calibrated parameters"):
+    """What the errors of parameters that were calibrated elsewhere do."""
+
+    effects: Array  # of one standard error on the moments, [moment, parameter]
+    sensitivity: Labelled | None = None  # d estimate / d calibrated parameter (Jørgensen)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.effects @ self.effects.T
 
 
 class Estimate:
@@ -64,18 +78,26 @@ class Estimate:
         self.moments = moments  # without measurement error
         self.gap = (moments - problem.targets.values)[problem.fitted]
         variances = problem.with_measurement_error(moments, problem.targets.values)[1]
-        self.names = [*problem.space.free, *problem.measurement_error]
-        self.values = np.concatenate([problem.space.from_box(point), variances])
+        self.names = [*problem.space.reported, *problem.measurement_error]
+        self.values = np.concatenate([problem.space.report(point), variances])
         self.lower = np.concatenate([problem.space.lower, np.zeros(len(variances))])
         self.upper = np.concatenate([problem.space.upper, np.full(len(variances), np.inf)])
-        self.at_bound = (self.values <= self.lower) | (self.values >= self.upper)
+        self.at_bound = np.concatenate([np.logical_or(*problem.space.binding(point)), variances <= 0])
+        self.on_edge = (point <= 0) | (point >= 1)  # for each coordinate of the box
+        self.slopes = problem.space.slopes(point)
         # Whoever asks for one descent wants few evaluations, so shortcuts are tried wherever they can be checked.
         self.is_thrifty = search.method == "least-squares"
         self.has_errors = problem.targets.covariance is not None
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """Of model less data: the data's sampling error, plus the simulation's."""
+        """Of model less data: the data's sampling error, plus the simulation's and the calibrated parameters'."""
+        calibration = self.inference.of(Calibration)
+        return self.noise + calibration.covariance if calibration else self.noise
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The covariance without the calibrated parameters' part."""
         if (sampling := self.problem.targets.covariance) is None:
             raise InputError("Inference needs the targets' standard errors or covariance. Estimate again with them.")
         noise = self.inference.of(SimulationNoise)
@@ -92,7 +114,7 @@ class Estimate:
     def optimal_distance(self) -> Distance:
         """g'S^-1 g, whatever the weights of the estimate."""
         problem, noise = self.problem, self.inference.of(SimulationNoise)
-        if noise is None and problem.optimal_distance:
+        if noise is None and not problem.calibrated and problem.optimal_distance:
             return problem.optimal_distance
         root = inverse_root(problem.on_fitted(self.covariance), problem.redundant)
         if noise and noise.seeds:
@@ -168,14 +190,19 @@ class Estimate:
             return Doubt("the model fails on both sides of the estimate", everything, "wall")
         return find_doubt(self, self.derivatives) or self.derivatives
 
-    def influence(self, derivatives: Derivatives, loadings: np.ndarray | None = None) -> np.ndarray:
-        """d estimate / d data, for the free parameters and the measurement errors, over all targets."""
+    def influence_in_box(self, derivatives: Derivatives, loadings: np.ndarray | None = None) -> np.ndarray:
+        """d point / d data, over all targets."""
         problem, in_box = self.problem, np.zeros(derivatives.best.T.shape)
         if loadings is None:
             loadings = sensitivity(derivatives.best[problem.fitted], problem.root)
         in_box[:, problem.fitted] = -loadings
+        return in_box
+
+    def influence(self, derivatives: Derivatives, loadings: np.ndarray | None = None) -> np.ndarray:
+        """d estimate / d data, for the parameters and the measurement errors, over all targets."""
+        problem, in_box = self.problem, self.influence_in_box(derivatives, loadings)
         errors = np.eye(len(self.moments))[problem.absorbed] - derivatives.best[problem.absorbed] @ in_box
-        return np.vstack([in_box * problem.space.width[:, None], errors])
+        return np.vstack([self.slopes @ in_box, errors])
 
     def normal_intervals(self, se: np.ndarray) -> dict[str, Interval]:
         # On a bound the estimator is not normal, and a symmetric interval would mislead.

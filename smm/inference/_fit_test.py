@@ -57,7 +57,7 @@ def _adjusted_t(estimate: Estimate) -> np.ndarray:
     problem, spread = estimate.problem, estimate.scale[estimate.problem.fitted]
     if (derivatives := estimate.full_rank) is None:
         return np.full(len(spread), np.nan)
-    jacobian = derivatives.best[problem.fitted][:, ~estimate.at_bound[: len(estimate.point)]]
+    jacobian = derivatives.best[problem.fitted][:, ~estimate.on_edge]
     leftover = np.eye(len(spread)) + jacobian @ sensitivity(jacobian, problem.root)
     errors = sandwich_errors(leftover, problem.on_fitted(estimate.covariance))
     return estimate.gap / np.where(errors > 1e-5 * spread, errors, np.nan)

@@ -74,16 +74,30 @@ def find_doubt(estimate: "Estimate", derivatives: Derivatives) -> Doubt | None:
         return Doubt("the standard errors change by over a quarter with the step size", apart, "rough")
     # At an interior optimum G'Wg = 0. If the linear model still sees a better point, G is noise in some direction.
     misfit = max(1.0, float(np.abs(estimate.gap / estimate.scale[problem.fitted]).max()) / 2)
-    if not estimate.at_bound[:size].any() and (np.abs(loadings @ estimate.gap) > 0.5 * misfit * best).any():
+    if not estimate.on_edge.any() and (np.abs(loadings @ estimate.gap) > 0.5 * misfit * best).any():
         return Doubt("the derivatives point to a better fit that the search could not find", flattest, "rough")
     return None
+
+
+def room_needed(estimate: "Estimate") -> dict[str, float]:
+    """How far from each estimate the intervals and sets may reach. Nothing is said where the derivatives lack rank."""
+    derivatives = estimate.derivatives if estimate.has_errors else None
+    if derivatives is None:
+        return {}
+    # A stretch over which a parameter barely moves the moments is one that is too short, unless it never does.
+    weighted, names = _standardised(estimate, derivatives.best), estimate.problem.space.reported
+    size = np.maximum(np.linalg.norm(weighted, axis=0), 1e-300)
+    if np.linalg.matrix_rank(weighted / size, 1e-6) < len(size):
+        return {}
+    errors = sandwich_errors(estimate.influence(derivatives), estimate.covariance)
+    return dict(zip(names, ((5 + np.sqrt(len(weighted))) * errors).tolist(), strict=False))
 
 
 def _is_at_a_wall(estimate: "Estimate", derivatives: Derivatives) -> bool:
     """Whether the fit would improve in a direction in which the model fails at once."""
     if not estimate.ledger.failures:
         return False
-    problem, inside = estimate.problem, ~estimate.at_bound[: len(estimate.point)]
+    problem, inside = estimate.problem, ~estimate.on_edge
     weighted = problem.root @ derivatives.best[problem.fitted] * derivatives.steps * inside
     steps = np.linalg.lstsq(weighted, -problem.root @ estimate.gap)[0]
     if (longest := np.abs(steps).max()) < 0.01:
@@ -105,8 +119,8 @@ def wald_ends(variance: np.ndarray) -> np.ndarray:
 
 def beyond_linear(estimate: "Estimate", derivatives: Derivatives, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The moves, shortened to stay in the box, and how far the fitted moments then depart from their linear part."""
-    moves = _within_the_box(estimate.point, moves)
-    found = estimate.ledger.moments(np.clip(estimate.point + moves, 0, 1))
+    ends, moves = estimate.problem.space.along_a_line(estimate.point, _within_the_box(estimate.point, moves))
+    found = estimate.ledger.moments(ends)
     return moves, (found - estimate.moments - moves @ derivatives.best.T)[:, estimate.problem.fitted]
 
 

@@ -27,7 +27,7 @@ def j_test(estimate: Estimate, _: Request) -> JTest | Withheld:
     moments = len(estimate.gap) - problem.redundant
     if moments <= size:
         return Withheld(withheld=f"it needs more moments than free parameters, and there are {moments} and {size}")
-    if estimate.at_bound[:size].any():
+    if estimate.on_edge.any():
         return Withheld(withheld="an estimate is on a bound, where the statistic has no standard distribution")
     if isinstance(linear := estimate.linear, Doubt):
         return Withheld(withheld=linear.reason)

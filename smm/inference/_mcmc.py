@@ -107,9 +107,13 @@ def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
         shown = np.random.default_rng(0).choice(weighed.points, _SAMPLES_KEPT, p=weighed.weights)
         if not weighed.weights.all():
             sample = np.clip(sample, shown.min(axis=0), shown.max(axis=0))
-    found = {name: _summary(values, weights) for name, values in zip(space.free, space.from_box(sample).T, strict=True)}
+    found = {
+        name: _summary(values, weights) for name, values in zip(space.reported, space.report(sample).T, strict=True)
+    }
 
-    path, times, kept = space.from_box(chain.path), chain.autocorrelation_times(), THIN * len(chain.kept)
+    path, times, kept = space.report(chain.path), chain.autocorrelation_times(), THIN * len(chain.kept)
+    # A last share has no coordinate, and so takes the longest time of any.
+    times = np.pad(times, (0, len(space.reported) - size), "maximum")
     steps, stride, warnings = THIN * len(path), math.ceil(len(path) / _TRACE_POINTS), inaccuracy(accuracy, "the chain")
     if kept < ENOUGH_TIMES * times.max():
         warnings.append(cautions.SHORT_CHAIN(kept=kept, time=times.max(), needed=chain.steps_needed()))
@@ -122,11 +126,11 @@ def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
         acceptance=chain.acceptance,
         intervals={name: Interval(*each[:3]) for name, each in found.items()},
         median={name: each[3] for name, each in found.items()},
-        autocorrelation_time=by_name(space.free, times),
-        effective_size=by_name(space.free, path.shape[1] * kept / times * (weighed.kept_share if weighed else 1)),
-        draws=by_name(space.free, space.from_box(shown).T),
+        autocorrelation_time=by_name(space.reported, times),
+        effective_size=by_name(space.reported, path.shape[1] * kept / times * (weighed.kept_share if weighed else 1)),
+        draws=by_name(space.reported, space.report(shown).T),
         trace_steps=list(range(THIN, steps + 1, THIN * stride)),
-        traces=by_name(space.free, path[::stride, traced].T),
+        traces=by_name(space.reported, path[::stride, traced].T),
         emulator=accuracy,
         warnings=warnings,
     )

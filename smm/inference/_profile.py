@@ -10,15 +10,18 @@ from smm._errors import ComputationError, listed
 from smm._json import plain
 from smm.emulator import Accuracy, is_affordable_directly
 from smm.fit import Inference, Interval, Intervals, cautions
+from smm.inference import _outcome_sets
 from smm.inference._bootstrap import Bootstrap, disagreeing_errors
 from smm.inference._estimate import Estimate, Request, inaccuracy
 from smm.inference._fit_test import FitTest
 from smm.inference._formulas import LEVEL, Z
+from smm.inference._function_sets import End
 from smm.inference._profile_curves import Curve, Landscape, Node, crossings, height, least, refine_ends
 from smm.inference._profile_emulated import trace_on_emulator
 from smm.inference._rivals import Rivals
 from smm.inference._sandwich import flat_parameters
 from smm.problem import ParameterSpace
+from smm.search import Surface
 
 _LOW_RISE = 0.5
 _QUICK_LOOK = 20  # fewer draws than this
@@ -61,6 +64,7 @@ class Profile(Intervals, key="profile", title="Profile"):
     # For each parameter, those others whose bounds end its profile set.
     closed_by_bounds: dict[str, list[str]] = field(default_factory=dict)
     emulator: Accuracy | None = None
+    outcome_sets: Sets | None = None  # only if the profile was asked for
 
 
 def sets_are_needed(inference: Inference, at_bound: bool) -> bool:
@@ -74,7 +78,7 @@ def sets_are_needed(inference: Inference, at_bound: bool) -> bool:
 
 def is_wanted(estimate: Estimate, request: Request) -> bool:
     """Unless a quick look is asked for, or the fit is so poor that the sets would say nothing."""
-    test, at_bound = estimate.inference.of(FitTest), bool(estimate.at_bound[: len(estimate.point)].any())
+    test, at_bound = estimate.inference.of(FitTest), bool(estimate.on_edge.any())
     usable = test is not None and test.statistic <= test.limit and not estimate.overprecise
     return request.bootstrap >= _QUICK_LOOK and usable and sets_are_needed(estimate.inference, at_bound)
 
@@ -92,15 +96,26 @@ def _strain(node: Node) -> np.ndarray:
 def _parts(space: ParameterSpace, curve: Curve, k: int, lowest: float, limit: float) -> list[Part]:
     ends = [float(point[k]) for point, *_ in crossings(curve, lowest, limit)]
     ends = [0.0] * (curve[0].objective <= limit) + ends + [1.0] * (curve[-1].objective <= limit)
+
+    def value_at(position: float) -> float:
+        return float(space.from_box(np.full(len(space.free), position))[k])
+
     # A rise that barely passes the limit is within the error of the minima, and does not part a set.
     for high, low in list(zip(ends[1::2], ends[2::2], strict=False)):
         if max((node.objective for node in curve if high <= node.point[k] <= low), default=limit) < limit + _LOW_RISE:
             ends.remove(high)
             ends.remove(low)
     return [
-        Part(float(space.from_box(low)[k]), float(space.from_box(high)[k]), low == 0, high == 1)
+        Part(value_at(low), value_at(high), low == 0, high == 1)
         for low, high in zip(ends[0::2], ends[1::2], strict=True)
     ]
+
+
+def _sets_of(found: _outcome_sets.Ends) -> Sets:
+    def parts(low: End | None, high: End | None) -> list[Part]:
+        return [Part(low.value, high.value, low.is_open, high.is_open)] if low and high else []
+
+    return Sets(*({name: parts(*ends[k : k + 2]) for name, (ends, _) in found.items()} for k in (0, 2)))
 
 
 def _trace(estimate: Estimate, weak: float, exact: bool) -> tuple[Node, list[Curve], Accuracy | None]:
@@ -136,22 +151,34 @@ def profile(estimate: Estimate, request: Request) -> Profile:
     sets = Sets(*({n: _parts(space, curves[k], k, lowest, limit) for k, n in enumerate(names)} for limit in limits))
     if several := [name for name, parts in sets.profile.items() if len(parts) > 1]:
         warnings.append(cautions.SEPARATE_PARTS(names=listed(several)))
-    closed = {}
+    surface: Surface = estimate.emulator if accuracy and not accuracy.abandoned else estimate.ledger
+    known = np.array(
+        [optimum.point, *(node.point for curve in curves for node in curve if node.objective < 2 * ceiling)]
+    )
+    tied, of_outcomes = _outcome_sets.of_constrained(estimate, surface, known, lowest, limits), {}
+    if request.asked == Profile.key and "outcomes" in estimate.inference:
+        of_outcomes = _outcome_sets.of_outcomes(estimate, request, surface, known, lowest, limits)
+    if restless := [name for name, (_, still) in (tied | of_outcomes).items() if not still]:
+        warnings.append(cautions.PROFILE_UNFINISHED(names=listed(restless)))
+    sets = Sets(sets.profile | _sets_of(tied).profile, sets.weak | _sets_of(tied).weak)
+    closed = dict[str, list[str]]()
     for k, name in enumerate(names):
         # The strain that a bound already bears at the optimum does not narrow a set.
         strains = [_strain(node) - _strain(optimum) for node in curves[k] if abs(node.objective - limits[0]) < 1]
         if others := [each for j, each in enumerate(names) if j != k and any(strain[j] > 1 for strain in strains)]:
-            closed[name] = others
+            closed |= {} if name in tied else {name: others}
     return Profile(
         closed_by_bounds=closed,
         emulator=accuracy,
         minimum=lowest,
         limits=Limits(*limits),
         sets=sets,
+        outcome_sets=_sets_of(of_outcomes) if of_outcomes else None,
         intervals={name: Interval(None, parts[0].low, parts[-1].high) for name, parts in sets.profile.items() if parts},
         curves={
             name: Plotted(space.from_box([n.point for n in curve])[:, k].tolist(), plain(list(map(height, curve))))
             for k, (name, curve) in enumerate(zip(names, curves, strict=True))
+            if name not in tied
         },
         warnings=warnings,
     )

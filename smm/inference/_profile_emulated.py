@@ -52,8 +52,8 @@ def trace_on_emulator(estimate: Estimate, weak: float) -> tuple[Node, list[Curve
     """The optimum and the curves. The nodes that fix the sets carry the true model's values."""
     emulator, distance, began = estimate.emulator, estimate.optimal_distance, estimate.ledger.evaluations
     landscape, random = Landscape(estimate, emulator), np.random.default_rng([estimate.ledger.seed, 5])
-    drawn, width = estimate.inference.of(Bootstrap), estimate.problem.space.width
-    errors = np.array([drawn.intervals[name].se for name in estimate.problem.space.free], float) / width if drawn else 0
+    drawn, space = estimate.inference.of(Bootstrap), estimate.problem.space
+    errors = space.points_of(np.array([drawn.draws[name] for name in space.free]).T).std(axis=0) if drawn else 0
     before, curves, start = None, list[Curve](), estimate.point
     for turn in range(_MOST_ROUNDS):
         emulator.learn()

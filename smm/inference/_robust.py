@@ -53,8 +53,8 @@ def robust(estimate: Estimate, _: Request) -> Robust | Withheld:
         return Withheld(withheld="the standard errors change by over a quarter with the step size")
     errors, steps, inverse = tried[-2] if settled else (np.max([each[0] for each in tried], axis=0), *tried[-1][1:])
     if rejected and takes_seed(problem.model):
-        extra = _noise_in_slopes(estimate, steps, weighted_gap) @ inverse * problem.space.width
-        errors[: len(inverse)] = np.hypot(errors[: len(inverse)], np.nanstd(extra, axis=0, ddof=1))
+        extra = _noise_in_slopes(estimate, steps, weighted_gap) @ inverse @ estimate.slopes.T
+        errors[: extra.shape[1]] = np.hypot(errors[: extra.shape[1]], np.nanstd(extra, axis=0, ddof=1))
     if not (errors <= estimate.upper - estimate.lower).all():
         return Withheld(withheld="a standard error would exceed the width of its bounds")
     return Robust(intervals=estimate.normal_intervals(errors), settled=settled)
@@ -71,13 +71,13 @@ def _to_first_order(estimate: Estimate, derivatives: Derivatives) -> np.ndarray 
     variance = loadings @ covariance @ loadings.T
     bread = inverse_hessian(problem.root @ jacobian, np.zeros_like(variance))
     optimal = bread is not None and np.allclose(np.diag(variance), np.diag(bread), rtol=1e-3, atol=0)
-    if len(problem.absorbed) or not (optimal or len(jacobian) == len(loadings)):
+    if len(problem.absorbed) or problem.space.constrained or not (optimal or len(jacobian) == len(loadings)):
         return None
     ends = wald_ends(variance)
     moves, departures = beyond_linear(estimate, derivatives, np.vstack([ends, -ends]))
     bends = (departures @ problem.root.T @ (problem.root @ estimate.gap)).reshape(2, -1).sum(axis=0)
     shares = 2 * bends / np.sum((moves @ jacobian.T @ problem.root.T) ** 2, axis=1).reshape(2, -1).sum(axis=0)
-    return np.sqrt(np.diag(variance)) * problem.space.width / (1 + shares) if (np.abs(shares) < _SLIGHT).all() else None
+    return estimate.slopes @ np.sqrt(np.diag(variance)) / (1 + shares) if (np.abs(shares) < _SLIGHT).all() else None
 
 
 def _noise_in_slopes(estimate: Estimate, steps: np.ndarray, gap: np.ndarray) -> np.ndarray:

@@ -20,8 +20,10 @@ def sandwich(estimate: Estimate, _: Request) -> Sandwich | Withheld:
     if not isinstance(linear := estimate.linear, Doubt):
         errors = sandwich_errors(estimate.influence(linear), estimate.covariance)
         return Sandwich(intervals=estimate.normal_intervals(errors))
-    free = np.array(estimate.problem.space.free)
-    flat, hopeless = free[linear.parameters].tolist(), free[never_identified(estimate, linear)].tolist()
+    names = np.array(estimate.problem.space.reported)
+    # Under a constraint, one coordinate moves several parameters.
+    faulty = linear.parameters, never_identified(estimate, linear)
+    flat, hopeless = (names[estimate.slopes[:, each].any(axis=1)].tolist() for each in faulty)
     caution = cautions.ROUGH_DERIVATIVES if linear.kind == "rough" else cautions.WEAKLY_IDENTIFIED
     caution = cautions.NOT_IDENTIFIED if hopeless else caution
     warnings = [caution(reason=linear.reason, names=listed(hopeless or flat))] if flat else []

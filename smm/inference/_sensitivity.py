@@ -31,7 +31,8 @@ def measure_sensitivity(estimate: Estimate, _: Request) -> Sensitivity | Withhel
     if isinstance(linear := estimate.linear, Doubt):
         return Withheld(withheld=linear.reason)
     problem = estimate.problem
-    jacobian, root, covariance = linear.best[problem.fitted], problem.root, problem.on_fitted(estimate.covariance)
+    jacobian = problem.space.in_values(linear.best[problem.fitted], estimate.point)
+    root, covariance = problem.root, problem.on_fitted(estimate.covariance)
 
     def named(matrix: np.ndarray) -> Labelled:
         return labelled(matrix, problem.space.free, problem.fitted_names)
@@ -57,7 +58,7 @@ def measure_sensitivity(estimate: Estimate, _: Request) -> Sensitivity | Withhel
     spread = actual @ covariance
     by_weight = -2 * (inverse @ (jacobian @ inverse).T) * (spread + spread @ actual.T @ jacobian.T)
     return Sensitivity(
-        L=named(actual * problem.space.width[:, None]),
+        L=named(actual),
         noise_fundamental=named(optimal**2 * np.diag(covariance) / least_variance),
         noise=named(actual**2 * np.diag(covariance) / variance),
         removal=named(without / variance - 1),

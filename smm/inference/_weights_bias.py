@@ -28,7 +28,8 @@ def can_measure_bias(estimate: Estimate, request: Request) -> bool:
 def weights_bias(estimate: Estimate, request: Request) -> WeightsBias:
     problem, draws, derivatives = estimate.problem, request.all_draws, estimate.full_rank
     assert draws is not None and derivatives is not None
-    jacobian, errors = derivatives.best[problem.fitted], (draws - draws.mean(axis=0))[:, problem.fitted]
+    jacobian = problem.space.in_values(derivatives.best[problem.fitted], estimate.point)
+    errors = (draws - draws.mean(axis=0))[:, problem.fitted]
     loadings = sensitivity(jacobian, problem.root)
     pulls = (errors + errors @ loadings.T @ jacobian.T) @ problem.root.T @ problem.root
     terms = errors * (errors * pulls if problem.weights == "diagonal" else np.vecdot(errors, pulls)[:, None])
@@ -37,6 +38,6 @@ def weights_bias(estimate: Estimate, request: Request) -> WeightsBias:
     ratios = np.abs(bias) / sandwich_errors(loadings, problem.on_fitted(estimate.covariance))
     # The draws' own noise raises a false alarm in one run of a hundred.
     biased = (ratios > _TOO_BIASED) & (np.abs(bias) > ndtri(1 - 0.005 / len(bias)) * noise)
-    names, width = problem.space.free, problem.space.width
+    names = problem.space.free
     warnings = [cautions.WEIGHTS_BIAS(names=listed(np.array(names)[biased]), size=ratios.max())] if biased.any() else []
-    return WeightsBias(bias=by_name(names, bias * width), noise=by_name(names, noise * width), warnings=warnings)
+    return WeightsBias(bias=by_name(names, bias), noise=by_name(names, noise), warnings=warnings)
