@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 from smm._errors import ComputationError, InfeasibleError, InputError
 
 __all__ = ["ComputationError", "Fit", "InfeasibleError", "InputError", "Parameter", "estimate", "infer", "load"]
-__all__ += ["Description", "Exhibit", "Program", "Published", "PublishedVariant", "Welfare"]
+__all__ += ["Description", "Exhibit", "Program", "Published", "PublishedVariant", "Variants", "Welfare", "robustness"]
 
 if TYPE_CHECKING:
     from smm.estimation import estimate, infer
     from smm.fit import Fit, load
     from smm.problem import Description, Exhibit, Parameter, Program, Published, PublishedVariant, Welfare
+    from smm.variants import Variants, robustness
 else:
 
     def __getattr__(name: str) -> object:
@@ -20,6 +21,10 @@ else:
         # All three at once: reading a stored fit needs the inference methods' types.
         from smm import estimation, fit, problem
 
+        if name in ("Variants", "robustness"):
+            from smm import variants
+
+            return getattr(variants, name)
         return next(getattr(home, name) for home in (estimation, fit, problem) if hasattr(home, name))
 
     def __dir__() -> list[str]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from smm._errors import InputError, suggestion
 from smm.estimation import Setup
-from smm.problem import Value, Values, finite_number
+from smm.problem import Value, Values, finite_number, read_entry
 
 BASELINE = "baseline"
 
@@ -109,11 +109,14 @@ def apply(variant: Variant, parent: Setup, values: Values) -> tuple[Setup, dict[
         if isinstance(value, Mapping):
             raise InputError(f"`set` gives {name} a table. Give one value, or use `bounds` to free it.")
     known = parent.description.in_force(values)
-    changed = dict(variant.set)
+    changed = {name: value for name, value in variant.set.items() if name not in parent.vectors}
+    for name in variant.set.keys() & parent.vectors:
+        changed |= read_entry(name, variant.set[name], parent.vectors[name]).elements
     for name, factor in variant.scale.items():
-        if isinstance(number := known.get(name), bool | str | None):
-            raise InputError(f"There is no number {name!r} to scale. {suggestion(name, known)}")
-        changed[name] = number * factor
+        for each in parent.vectors[name].names(name) if name in parent.vectors else [name]:
+            if isinstance(number := known.get(each), bool | str | None):
+                raise InputError(f"There is no number {name!r} to scale. {suggestion(name, known)}")
+            changed[each] = number * factor
     freed = {name: {"lower": lower, "upper": upper} for name, (lower, upper) in variant.bounds.items()}
     if both := sorted(set(changed) & set(freed)):
         raise InputError(f"{both[0]} is both fixed and given bounds. Keep one.")

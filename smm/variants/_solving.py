@@ -1,15 +1,19 @@
 """One variant's parameters and moments. A failure is reported and not raised, so that the other variants go on."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from smm._errors import ComputationError
+from smm._json import plain
 from smm.estimation import Plan, Setup
-from smm.fit import Record
-from smm.problem import Figures, Value, Values
-from smm.running import Journal, Ledger, Workers
+from smm.fit import Record, by_name
+from smm.inference import MOST_OUTCOMES, named_results
+from smm.problem import Figures, Value, Values, grouped
+from smm.running import Journal, Ledger, Workers, call_apart
 from smm.variants._definitions import Solve
 
 
@@ -27,6 +31,7 @@ class Outcome:
     offer: Figures | NoWelfare | None = None
     failed: str | None = None
     evaluations: int = 0
+    outcomes: dict[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -52,8 +57,8 @@ class Task:
             if self.reestimate:
                 fit = Plan(setup.starting_at(values)).solve(workers, journal, silent)
                 values = fit.estimates
-            outcome = replace(evaluate(values), fit=fit)
-            outcome = replace(outcome, evaluations=spent + (fit.evaluations if fit else 0))
+            outcome = self._with_outcomes(replace(evaluate(values), fit=fit), workers.for_single_points(), journal)
+            outcome = replace(outcome, evaluations=spent + outcome.evaluations + (fit.evaluations if fit else 0))
         except (ComputationError, ArithmeticError, ValueError) as error:
             return Outcome(failed=str(error))
         try:
@@ -66,11 +71,27 @@ class Task:
     def _evaluate(self, values: Values, workers: Workers, journal: Journal) -> Outcome:
         problem = replace(self.setup, parameters=values).problem()
         ledger = Ledger(problem, self.setup.seed, workers, journal, silent=True)
-        [moments] = ledger.moments([[]])
+        [moments] = ledger.moments([[]], repeat=1)
         if ledger.failures:
             raise ComputationError(ledger.traceback or ledger.rejection)
         named = dict(zip(problem.targets.names, moments.tolist(), strict=True))
-        return Outcome(dict(values), named, float(problem.distance(moments)))
+        others = dict.fromkeys(ledger.others[:MOST_OUTCOMES])
+        return Outcome(dict(values), named, float(problem.distance(moments)), outcomes=others)
+
+    def _with_outcomes(self, outcome: Outcome, workers: Workers, journal: Journal) -> Outcome:
+        """Those that fail are left out, since the moments stand without them."""
+        problem, found = replace(self.setup, parameters=outcome.values, calibrated={}).problem(), {}
+        if names := list(outcome.outcomes):
+            ledger = Ledger(problem, self.setup.seed, workers, journal, silent=True)
+            found = by_name(
+                names, ledger.beside(problem.beside(problem.model, problem.identity, names)).moments([[]])[0]
+            )
+            outcome = replace(outcome, evaluations=ledger.evaluations)
+        for function in self.setup.outcome_functions():
+            call = partial(named_results, function, grouped(problem.space.fixed, self.setup.vectors), self.setup.seed)
+            with contextlib.suppress(Exception):
+                found |= plain(call_apart(call, workers.timeout))
+        return replace(outcome, outcomes=found)
 
     def _root(self, solve: Solve, evaluate: Callable[[Values], Outcome]) -> float:
         from scipy.optimize import brentq

@@ -1,0 +1,29 @@
+import pytest
+
+import smm
+from tests.smm.linear import BOX, DATA, G, fit, influence, linear
+
+
+def model(p):
+    return {name: value + p["shift"][0] for name, value in linear(p).items()} | {"extra": p["shift"][1] * p["a"]}
+
+
+def test_variants_from_python():
+    baseline = fit(model, BOX | {"shift": {"value": [0.0, 1.0]}}, outcomes=lambda p: {"total": p["a"] + p["b"]})
+    variants = {
+        "shifted": {"set": {"shift": [0.1, 2.0]}},
+        "refitted": {"builds_on": "shifted", "reestimate": True},
+        "hopeless": {"solve": {"parameter": "a", "lower": 0, "upper": 1, "moment": "x", "value": 9}},
+    }
+    found, theta = smm.robustness(baseline, model, variants, progress=False), influence(G) @ (DATA - 0.1)
+    assert list(found.parameters) == list(found.warnings) == ["baseline", *variants]
+    assert found.parameters.loc[["a", "b"], "refitted"].to_numpy() == pytest.approx(theta)
+    assert (found.moments["shifted"] - found.moments["baseline"]).to_numpy() == pytest.approx(0.1)
+    assert found.outcomes["refitted"].to_dict() == pytest.approx({"extra": 2 * theta[0], "total": theta.sum()})
+    assert "No a in [0, 1]" in found.warnings.loc["variant_failed", "hopeless"]
+
+
+@pytest.mark.parametrize(("variants", "phrase"), [({"v": {"sett": {}}}, "v.sett"), ({"v": {"set": {"c": 1}}}, "'c'")])
+def test_a_bad_variant_is_named(variants, phrase):
+    with pytest.raises(smm.InputError, match=phrase):
+        smm.robustness(fit(), linear, variants, progress=False)
