@@ -42,11 +42,15 @@ def infer(
         Option(
             "--method",
             metavar="METHOD",
-            help="bootstrap, mcmc or profile; or sandwich, robust, worst-case, j-test, sensitivity or elasticities.",
+            help="bootstrap, mcmc, profile or outcomes; or sandwich, robust, worst-case, j-test, sensitivity or "
+            "elasticities.",
         ),
     ],
     steps: Annotated[int | None, Option(metavar="N", help="The length of each MCMC chain.")] = None,
-    chains: Annotated[int | None, Option(metavar="N", help="Independent MCMC ensembles; by default 2.")] = None,
+    chains: Annotated[int | None, Option(metavar="N", help="Multiplies the MCMC walkers; by default 2.")] = None,
+    outcomes: Annotated[
+        str | None, Option(metavar="FILE", help="FILE.py:FUNCTION, or a configuration with that key.")
+    ] = None,
 ) -> None:
     """Add more inference to a finished run."""
 

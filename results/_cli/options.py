@@ -21,7 +21,9 @@ SHARED = {
     ],
     "targets": Annotated[Path | None, Option(metavar="FILE", help="Targets, with the columns moment, value and se.")],
     "covariance": Annotated[Path | None, Option(metavar="FILE", help="The covariance of the targets.")],
-    "weights": Annotated[str | None, Option(metavar="KIND", help="identity, diagonal, optimal, or a matrix file.")],
+    "weights": Annotated[
+        str | None, Option(metavar="KIND", help="identity, diagonal, optimal, percent, or a matrix file.")
+    ],
     "method": Annotated[str | None, Option("--method", metavar="SEARCH", help="global, least-squares or nelder-mead.")],
     "bootstrap": Annotated[int | None, Option(metavar="N", help="The number of bootstrap draws.")],
     "draws": Annotated[Path | None, Option(metavar="FILE", help="Bootstrap draws of the moments, one row each.")],

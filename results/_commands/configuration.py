@@ -1,6 +1,7 @@
 """From a configuration file, and the options that override it, to a Setup."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ import data_moments
 import smm
 from data_moments.files import Schema, read_toml, warn_of_percentages
 from results._built_in import DEFAULT
-from results._commands.models import find_model, setup_of_run
+from results._commands.models import find_model, find_outcomes, outcomes_of_run, setup_of_run
 from results._commands.notices import collected_notices
 from smm.estimation import Setup
 from smm.fit import Notice, cautions, record_of
@@ -23,8 +24,12 @@ from smm.problem import (
     Values,
     aligned_matrix,
     checked_bounds,
+    flattened,
+    grouped,
     listed,
     make_targets,
+    members,
+    split_targets,
     suggestion,
     takes_seed,
 )
@@ -53,6 +58,8 @@ class Configuration(Schema):
     covariance: str | None = None
     weights: str | None = None
     moments: list[str] | None = None
+    untargeted: list[str] = []
+    outcomes: str | dict[str, str] | None = None
     seed: int = 0
     simulated: int | None = None
     parameters: dict[str, Any] = {}
@@ -79,11 +86,30 @@ class Overrides:
     budget: int | None = None
 
 
+@dataclass(frozen=True)
+class _Chosen:
+    """The targets to fit, if not all, and those that are named as untargeted."""
+
+    fitted: list[str] | None
+    untargeted: list[str]
+
+
+def read_outcomes(given: str | Path) -> object:
+    """From "FILE.py:FUNCTION", or from the key `outcomes` of a configuration file."""
+    if Path(given).suffix != ".toml":
+        return find_outcomes(str(given), Path())
+    if (found := read_toml(given, Configuration).outcomes) is None:
+        raise smm.InputError(f"{given} has no key `outcomes`. Add it, with a function or a table of formulas.")
+    return find_outcomes(found, Path(given).parent)
+
+
 def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
     """`source` is a configuration file, a finished run to repeat, or None for the default model."""
     with collected_notices() as notices:
         if source is not None and (Path(source).is_dir() or Path(source).name == "result.json"):
-            setup, chosen = setup_of_run(record_of(smm.load(source)), source, overrides.model), None
+            record = record_of(smm.load(source))
+            setup = setup_of_run(record, source, overrides.model).with_outcomes(outcomes_of_run(record))
+            chosen = _Chosen(None, list(setup.untargeted.values) if setup.untargeted else [])
         else:
             setup, chosen, overrides = _from_file(source, overrides)
         limits = {name: value for name in ("timeout", "budget") if (value := getattr(overrides, name)) is not None}
@@ -94,13 +120,14 @@ def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
     return replace(setup, search=search, notices=tuple(notices), **{k: v for k, v in given.items() if v is not None})
 
 
-def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, list[str] | None, Overrides]:
+def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, _Chosen, Overrides]:
     """The setup without its tables, the moments chosen, and the overrides completed with the file's paths."""
     file = Configuration() if path is None else read_toml(path, Configuration)
     folder = Path(path or ".").parent
     try:
         description, origin = find_model(overrides.model, Path()) if overrides.model else find_model(file.model, folder)
         setup = replace(Setup.of(description, file.parameters), origin=origin)
+        setup = setup.with_outcomes(file.outcomes and find_outcomes(file.outcomes, folder))
     except ValueError as error:
         raise smm.InputError(f"{path}: {error}") from None
     if description.targets:
@@ -125,33 +152,47 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, li
         bootstrap=file.inference.bootstrap if overrides.draws is None else None,
         simulation_ratio=file.inference.simulation_ratio,
     )
-    return setup, file.moments, replace(overrides, **paths)
+    return setup, _Chosen(file.moments, file.untargeted), replace(overrides, **paths)
 
 
-def _with_files(setup: Setup, files: Overrides, chosen: list[str] | None, notices: list[Notice]) -> Setup:
+def _with_files(setup: Setup, files: Overrides, chosen: _Chosen, notices: list[Notice]) -> Setup:
     (targets, covariance), draws = setup.targets.tables(), setup.draws
     if files.targets is not None:
         at_start, is_start = ({}, False) if setup.description.moments else _moments_at_start(setup)
         setup = replace(setup, at_start=(setup.start_key, at_start) if is_start else None)
-        targets, covariance, draws = _read_targets(setup, files.targets, chosen, at_start), None, None
+        targets, covariance, draws = _read_targets(setup, files.targets, chosen.fitted, at_start), None, None
     if targets.empty:
         raise smm.InputError('There are no targets. Add targets = "FILE" to the configuration, or give --targets.')
-    for name in chosen or ():
-        if name not in targets.index:
-            raise smm.InputError(f"`moments` names {name!r}, which is not a target. {suggestion(name, targets.index)}")
-    targets = targets if chosen is None else targets[targets.index.isin(chosen)]
-    names = list(targets.index)
+    # A stored run keeps its untargeted moments apart, and they stand unless a new file holds them.
+    kept = setup.untargeted if files.targets is None else None
+    named = [] if kept else members(chosen.untargeted, list(targets.index), "untargeted")
+    fitted = targets.index if chosen.fitted is None else members(chosen.fitted, list(targets.index), "moments")
+    names = [name for name in fitted if name not in named]
+    others = [name for name in targets.index if name not in names]
+    if kept and (files.covariance or files.draws):
+        targets, others, kept = pd.concat([targets, kept.table()]), list(kept.values), None
 
     if files.covariance is not None:
-        covariance = read_checked_matrix(files.covariance, names, definite=False)
-        ratio = np.sqrt(np.diag(covariance)) / targets["se"]
-        if files.targets is not None and (apart := listed(targets.index[(ratio > 1.25) | (ratio < 0.8)])):
+        covariance = _with_any_of(partial(read_checked_matrix, files.covariance, definite=False), names, others)
+        ratio = (pd.Series(np.sqrt(np.diag(covariance)), covariance.index) / targets["se"])[names]
+        if files.targets is not None and (apart := listed(ratio.index[(ratio > 1.25) | (ratio < 0.8)])):
             notices.append(cautions.SE_OVERRIDDEN(names=apart, targets=files.targets, covariance=files.covariance))
     if files.draws is not None:
-        draws = data_moments.read_draws(files.draws, names)
+        draws = _with_any_of(partial(data_moments.read_draws, files.draws), names, others)
         setup = replace(setup, bootstrap=None) if setup.draws is not None else setup
-    setup = replace(setup, targets=make_targets(targets, covariance, draws), draws=draws)
+    data, untargeted = split_targets(targets, others, covariance, draws)
+    setup = replace(
+        setup, targets=data, draws=draws, untargeted=kept or untargeted, only_left_out=not chosen.untargeted
+    )
     return setup if files.weights is None else replace(setup, weights=read_weights(files.weights, setup.fitted_names))
+
+
+def _with_any_of(read: Callable[[list[str]], pd.DataFrame], names: list[str], others: list[str]) -> pd.DataFrame:
+    """A file need not cover the untargeted moments."""
+    with contextlib.suppress(smm.InputError, data_moments.DataError):
+        if others:
+            return read(names + others)
+    return read(names)
 
 
 def read_checked_matrix(path: str | Path, names: Sequence[str], definite: bool = True) -> pd.DataFrame:
@@ -191,11 +232,17 @@ def _moments_at_start(setup: Setup) -> tuple[dict[str, float], bool]:
     (function, settings), timeout = setup.function(), checked_timeout(setup.timeout)
     values = {name: value for name, value in setup.values.items() if name not in settings}
     bounds = {name: checked_bounds(name, entry) for name, entry in setup.free.items()}
+    tied = {each for name, vector in setup.vectors.items() if vector.constraint for each in vector.names(name)}
     # The order of the names is part of a run's identity, so a start that times out must not leave it unknown.
-    others = [{name: b.lower + share * (b.upper - b.lower) for name, b in bounds.items()} for share in (0.3, 0.7)]
+    others = [
+        {name: b.lower + share * (b.upper - b.lower) for name, b in bounds.items() if name not in tied}
+        for share in (0.3, 0.7)
+    ]
     for moved in ({}, *others):
         try:
-            return call_apart(partial(_named_moments, function, values | moved, setup.seed), timeout), not moved
+            return call_apart(
+                partial(_named_moments, function, grouped(values | moved, setup.vectors), setup.seed), timeout
+            ), not moved
         except TimedOut:
             continue
         except (Exception, SystemExit):
@@ -205,4 +252,7 @@ def _moments_at_start(setup: Setup) -> tuple[dict[str, float], bool]:
 
 def _named_moments(function: Model, values: Values, seed: int) -> dict[str, float]:
     returned: Any = function(values, **({"seed": seed} if takes_seed(function) else {}))
-    return {name: value if isinstance(value, float) else np.nan for name, value in returned.items()}
+    return {
+        name: value if isinstance(value, float) else np.nan
+        for name, value in (dict(returned.items()) | flattened(returned)).items()
+    }

@@ -9,9 +9,9 @@ from typing import Any
 import data_moments
 import smm
 from results._built_in import built_in, built_in_name
-from results._commands.configuration import Overrides, load_setup
+from results._commands.configuration import Overrides, load_setup, read_outcomes
 from results._commands.folders import Folder, folder_for, may_be_released
-from results._commands.models import setup_of_run
+from results._commands.models import outcomes_of_run, setup_of_run
 from results._output.report import Report, write_report
 from results._reports.fit import fit_report
 from smm.estimation import Plan
@@ -87,6 +87,7 @@ def infer(
     draws: str | Path | None = None,
     steps: int | None = None,
     chains: int = DEFAULT_CHAINS,
+    outcomes: str | Path | None = None,
     seed: int | None = None,
     exact: bool = False,
     timeout: float | None = None,
@@ -95,12 +96,16 @@ def infer(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Report:
-    """`smm infer`: add one of `smm.infer`'s methods to a finished run, and write its report again."""
+    """`smm infer`: add one of `smm.infer`'s methods to a finished run, and write its report again.
+
+    `outcomes` is "FILE.py:FUNCTION", or a configuration file with that key.
+    """
     fit, folder = smm.load(run), _run_folder(run)
     setup = setup_of_run(record_of(fit), folder, model)
     table = None if draws is None else data_moments.read_draws(draws, setup.targets.names)
     options: dict[str, Any] = {"bootstrap": bootstrap, "draws": table, "steps": steps, "chains": chains, "seed": seed}
     options |= {"exact": exact, "timeout": timeout, "budget": budget}
+    options["outcomes"] = outcomes_of_run(record_of(fit)) if outcomes is None else read_outcomes(outcomes)
     with locked(folder):
         fit = smm.infer(
             fit, setup.description, method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress

@@ -1,5 +1,6 @@
 """Finds the model that a configuration or a stored run names."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,21 @@ def find_model(text: object, folder: Path) -> tuple[smm.Description, dict[str, s
         raise smm.InputError(f'model = {text!r} is neither built in nor of the form "file.py:function". {hint}')
     file = ModelFile(folder / path, function)
     return file.description(), {"model_file": str(file.path)}
+
+
+def find_outcomes(given: str | Mapping[str, str], folder: Path) -> ModelFile | Mapping[str, str]:
+    if not isinstance(given, str):
+        return given
+    path, _, function = given.rpartition(":")
+    if not path.endswith(".py") or not function:
+        raise smm.InputError(f'outcomes = {given!r} is neither of the form "file.py:function" nor a table of formulas.')
+    return ModelFile(folder / path, function)
+
+
+def outcomes_of_run(record: Record) -> ModelFile | Mapping[str, str] | None:
+    """None if they were given from Python, or their file is gone."""
+    text = record.origin.get("outcomes", "")
+    return record.formulas or (find_outcomes(text, Path()) if Path(text.rpartition(":")[0]).is_file() else None)
 
 
 def setup_of_run(record: Record, folder: str | Path, model: str | None = None) -> Setup:

@@ -15,7 +15,7 @@ from results._output.report import Report, file_name
 from results._reports.variants import variants_report
 from smm.estimation import Plan, check_model, refuse_another_model
 from smm.fit import Notice, cautions, record_of
-from smm.problem import WEIGHTINGS
+from smm.problem import WEIGHTINGS, identify
 from smm.running import Workers, digest
 from smm.variants import Study, VariantsFile, select
 
@@ -86,7 +86,7 @@ def robustness(
             as_released = _options(released)
     setup.description.prepare()
     if run and from_run:
-        refuse_another_model(setup_of_run(run, from_run).problem(), run, Workers(timeout=setup.timeout))
+        refuse_another_model(setup_of_run(run, from_run).problem(run.windows), run, Workers(timeout=setup.timeout))
     timeout, budget = setup.timeout, setup.budget
     with job(
         "robustness", options, out, jobs, scheduler, progress, timeout=timeout, budget=budget, as_released=as_released
@@ -117,7 +117,7 @@ def _options(study: Study) -> dict[str, object]:
         "tables": {name: table.model_dump() for name, table in study.selection.tables.items()},
         "reestimate": study.reestimate,
         "published": study.published,
-    }
+    } | ({"outcomes": identify(study.setup.outcomes)} if study.setup.outcomes else {})
 
 
 def _read_variants(path: str | Path) -> VariantsFile:

@@ -10,6 +10,7 @@ from model import migration
 from model.migration import policy
 from results._economies import describe_economy
 from results._migration.function import MigrationModel, SimulatedMigrationModel, compile_kernels
+from results._migration.outcomes import outcomes
 from results._migration.policy.layout import OFFER_LINES
 from results._migration.published import figures
 from results._migration.who_migrates import who_migrates
@@ -60,4 +61,5 @@ DESCRIPTION = replace(
         OFFER_LINES,  # type: ignore[arg-type]
     ),
     exhibits=who_migrates,
+    outcomes=outcomes,
 )

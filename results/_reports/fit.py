@@ -8,6 +8,7 @@ import smm
 from results._output.figure import MOST_PANELS, Figure
 from results._output.report import Report, Section
 from results._reports import figures, inference_tables
+from results._reports.outcome_tables import calibration_tables, covariance_tables, outcome_tables, untargeted_tables
 from results._reports.tables import moment_table, parameter_table
 from smm.fit import Intervals, Record, Result, record_of
 from smm.inference import METHODS, Bootstrap, Elasticities, FitTest, JTest, Profile, QuasiPosterior, Sensitivity
@@ -22,9 +23,16 @@ def fit_report(fit: smm.Fit, description: smm.Description | None, method: str | 
     always_fixed = [name for name, entry in defaults.items() if not isinstance(entry, smm.Parameter)]
     drawn = [Figure("fit", caption, partial(figures.draw_fit, record))]
     sections = [
-        Section("Estimates", tables=[parameter_table(record, always_fixed)], brief=True),
-        Section("Fit", _j_test_text(record), [moment_table(record)], drawn, brief=method is None),
+        Section(
+            "Estimates",
+            tables=[parameter_table(record, always_fixed), *outcome_tables(record), *calibration_tables(record)],
+            brief=True,
+        ),
+        Section(
+            "Fit", _j_test_text(record), [moment_table(record), *untargeted_tables(record)], drawn, brief=method is None
+        ),
         *_inference_sections(record, METHODS[method].result if method else Result),
+        *(Section("Covariance", tables=[table]) for table in covariance_tables(record)),
         _search_section(record),
     ]
     for each in description.exhibits(record.estimates) if description else ():
@@ -77,6 +85,7 @@ def _inference_sections(record: Record, featured: type[Result]) -> list[Section]
     cut = f" Only the first {MOST_PANELS} are drawn." * (len(record.search.point) > MOST_PANELS)
     if inference.with_intervals():
         tables = [inference_tables.comparison_table(record), inference_tables.errors_table(record)]
+        tables += inference_tables.efficient_tables(record)
         brief = issubclass(featured, Intervals)
         sections.append(Section("What the data pin down", _verdicts(record), tables, brief=brief))
     if draws := inference.of(Bootstrap):
@@ -95,7 +104,9 @@ def _inference_sections(record: Record, featured: type[Result]) -> list[Section]
     if profile := inference.of(Profile):
         caption = f"The least weighted distance to the data, with one parameter held at each value.{cut}"
         drawn = [Figure("profiles", caption, partial(figures.draw_profiles, record, profile))]
-        sections.append(Section("Profiles", (), [inference_tables.profile_table(record, profile)], drawn))
+        sections.append(
+            Section("Profiles", (), [inference_tables.profile_table(record, profile)], drawn * bool(profile.curves))
+        )
     if (test := inference.of(JTest)) or featured is JTest:
         tables = [inference_tables.j_test_table(test)] if test else []
         sections.append(Section("J test", _j_test_text(record), tables, brief=featured is JTest))

@@ -12,6 +12,7 @@ from smm.inference import (
     Profile,
     QuasiPosterior,
     Sensitivity,
+    WorstCase,
     unidentified_parameters,
 )
 
@@ -33,7 +34,15 @@ def comparison_table(record: Record) -> Table:
     for name, row in record.estimated.items():
         style, found = parameter_style(row), [each.get(name, _NONE) for each in methods.values()]
         spans = [interval((each.low, each.high), style) for each in found]
-        rows.append([name, styled(row.estimate, style), *spans, *set_cells(profile, name, style), row.verdict])
+        rows.append(
+            [
+                name,
+                styled(row.estimate, style),
+                *spans,
+                *set_cells(profile.sets if profile else None, name, style),
+                row.verdict,
+            ]
+        )
     notes = [
         "The last column says whether the data, and not the bounds, limit the parameter: by the profile if there is "
         "one, and otherwise by the headline interval."
@@ -59,6 +68,20 @@ def errors_table(record: Record) -> Table:
     ]
     columns = [_NAME, *map(Column, methods)]
     return Table("standard_errors", "Standard errors, by method", columns, rows).without_empty_columns()
+
+
+def efficient_tables(record: Record) -> list[Table]:
+    if not ((worst := record.inference.of(WorstCase)) and (found := worst.efficient)):
+        return []
+    rows: list[Row] = [
+        [name, *(styled(each, parameter_style(record.parameters[name])) for each in (value, found.se[name]))]
+        for name, value in found.estimate.items()
+    ]
+    note = (
+        "Each parameter is estimated from the moments that make its worst-case error least (Cocci and Plagborg-Møller)."
+    )
+    columns = [_NAME, Column("Estimate"), Column("Worst-case s.e.")]
+    return [Table("efficient", "Efficient estimates under unknown correlations", columns, rows, [note])]
 
 
 def _sample_table(record: Record, result: Intervals, extras: Mapping[Column, Mapping[str, float]], note: str) -> Table:
@@ -93,7 +116,7 @@ def mcmc_table(record: Record, found: QuasiPosterior) -> Table:
 
 def profile_table(record: Record, found: Profile) -> Table:
     rows: list[Row] = [
-        [name, *set_cells(found, name, parameter_style(record.parameters[name]))] for name in found.curves
+        [name, *set_cells(found.sets, name, parameter_style(record.parameters[name]))] for name in found.sets.profile
     ]
     note = (
         f"The least weighted distance is {found.minimum:.3f}. The profile set is where it stays below "

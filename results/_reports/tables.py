@@ -6,7 +6,7 @@ import smm
 from results._output.table import Column, Row, Table, interval, show, style_for, styled
 from smm.emulator import Accuracy
 from smm.fit import ParameterRow, Record
-from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, SimulationNoise, sets_are_needed
+from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, Sets, SimulationNoise, sets_are_needed
 
 OPEN_SET = "A round bracket marks a set that is open: it reaches the parameter's bound."
 
@@ -18,10 +18,8 @@ def _set(parts: list[Part] | None, style: str) -> str | None:
     return " and ".join(pieces) or "empty"
 
 
-def set_cells(profile: Profile | None, name: str, style: str) -> list[str | None]:
-    return [
-        _set(sets.get(name), style) for sets in ((profile.sets.profile, profile.sets.weak) if profile else ({}, {}))
-    ]
+def set_cells(sets: Sets | None, name: str, style: str) -> list[str | None]:
+    return [_set(each.get(name), style) for each in ((sets.profile, sets.weak) if sets else ({}, {}))]
 
 
 def number_style(value: float, se: float | None) -> str:
@@ -38,21 +36,28 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
     at_bound = any(record.parameters[name].at_bound for name in record.configuration.parameters)
     profile = record.inference.of(Profile) if sets_are_needed(record.inference, at_bound) else None
     for name, row in record.parameters.items():
-        if row.fixed and name in always_fixed:
+        calibrated = (record.configuration.calibrated or {}).get(name)
+        if row.fixed and name in always_fixed and not calibrated:
             fixed.append(f"{name} = {row.estimate:g}")
             continue
-        style, flag = parameter_style(row), "fixed" if row.fixed else None
+        style, flag = (
+            number_style(row.estimate, calibrated or row.se),
+            "calibrated" if calibrated else "fixed" if row.fixed else None,
+        )
         if row.at_bound:
-            flag = "at lower bound" if row.estimate == row.lower else "at upper bound"
-        numbers = [styled(v, style) for v in (row.estimate, row.se, row.low, row.high)]
+            flag = {row.lower: "at lower bound", row.upper: "at upper bound"}.get(row.estimate, "constraint binds")
+        numbers = [styled(v, style) for v in (row.estimate, calibrated or row.se, row.low, row.high)]
         theirs = (styled(paper.values.get(name), style), interval(paper.intervals.get(name), ".2f"))
-        rows.append([name, *numbers, *set_cells(profile, name, style), *theirs, flag])
+        rows.append([name, *numbers, *set_cells(profile.sets if profile else None, name, style), *theirs, flag])
     columns = [Column("Parameter", "text"), Column("Estimate"), Column("s.e.")]
     columns += [Column(title, group="95% interval") for title in ("low", "high")]
     columns += [Column(title, group="95% set") for title in ("profile", "weak identification")]
     columns += [Column("value", group="Paper"), Column("interval", group="Paper"), Column("Flag", "text")]
     fixed += [f"{name} = {str(value).lower()}" for name, value in record.configuration.settings.items()]
     notes = [_source_of_errors(record), *weights_note(record)]
+    if record.windows:
+        looked = [f"{name} in [{lower:.3g}, {upper:.3g}]" for name, (lower, upper) in record.windows.items()]
+        notes.append(f"Where a bound is missing, the search looked this far: {', '.join(looked)}.")
     if profile:
         notes += ["The bootstrap is not valid here, so report the sets.", OPEN_SET]
         notes += [
@@ -96,6 +101,9 @@ def _source_of_errors(record: Record) -> str:
         text += " The moments are taken to be uncorrelated."
     if record.inference.of(SimulationNoise):
         text += " Simulation noise is included."
+    if record.configuration.calibrated:
+        text += " So are" if record.inference.of(SimulationNoise) else " They include"
+        text += " the errors of the calibrated parameters."
     return text + " A blank means that no error can be trusted." * (None in methods)
 
 

@@ -27,6 +27,7 @@ def _document(each: Solved) -> dict[str, object]:
         "parameters": each.parameters,
         "moments": outcome.moments,
     }
+    found |= {"outcomes": outcome.outcomes} if outcome.outcomes else {}
     found |= {"failed": outcome.failed, "reestimated": outcome.fit is not None}
     if outcome.fit:
         found |= {"se": {name: _error(each, name) for name in each.setup.free}, "unidentified": _unidentified(each)}
@@ -40,6 +41,11 @@ def _unidentified(each: Solved) -> list[str]:
 def _error(each: Solved, name: str) -> float | None:
     """Only the bootstrap's, so that a table's errors are all of one kind."""
     row = each.outcome.fit.parameters.get(name) if each.outcome.fit else None
+    return row.se if row and row.se_method == Bootstrap.key else None
+
+
+def _outcome_error(each: Solved, name: str) -> float | None:
+    row = (each.outcome.fit.outcomes or {}).get(name) if each.outcome.fit else None
     return row.se if row and row.se_method == Bootstrap.key else None
 
 
@@ -92,6 +98,15 @@ def _table(name: str, layout: Layout, solved: Mapping[str, Solved], study: Study
         gains = [[figures.get("welfare") for figures in _welfare(each)] for each in shown]
         add("Welfare gain", [[None if isinstance(g, list) else styled(g, WELFARE) for g in pair] for pair in gains])
         notes.append(f"The welfare gain is that of {welfare.words}.")
+
+    names = list(dict.fromkeys(name for each in shown for name in each.outcome.outcomes))
+    rows += ["Outcomes"] * bool(names)
+    for outcome in names:
+        figures = [each.outcome.outcomes.get(outcome) for each in shown]
+        style = style_for(max(filter(None, figures), key=abs, default=None))
+        add(outcome, [(styled(figure, style), None) for figure in figures])
+        if any(spreads := [_outcome_error(each, outcome) for each in shown]):
+            add("(s.e.)", [(se and Cell(se, f"({show(se, style)})"), None) for se in spreads])
 
     rows.append("Parameters")
     for parameter in _parameters_of_interest(shown):

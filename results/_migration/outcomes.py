@@ -1,0 +1,20 @@
+"""What the migration model reports beside its parameters."""
+
+import contextlib
+import math
+
+import smm
+from model import InfeasibleError, ModelInputError, NotConvergedError, migration
+from model.migration import policy
+from smm.problem import Values
+
+
+def outcomes(values: Values) -> dict[str, float]:
+    """The gain from the one-time conditional transfer, where policy analysis is supported, and the shock's spread."""
+    try:
+        parameters, found = migration.Parameters().replace(values), {}
+    except ModelInputError as error:
+        raise smm.InfeasibleError(str(error)) from None
+    with contextlib.suppress(InfeasibleError, ModelInputError, NotConvergedError):
+        found["transfer_welfare_gain"] = policy.conditional_offer(parameters)["welfare"]
+    return found | {"shock_sd": parameters.sigma_s * math.sqrt((1 - parameters.rho) / (1 + parameters.rho))}
