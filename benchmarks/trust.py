@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import CORES, Bench
+from benchmarks.trust_any_model import BESIDE, BINDING
 from benchmarks.trust_replication import Outcome, with_estimagic, with_smm
 from benchmarks.trust_treacherous import TREACHEROUS
 from benchmarks.trust_well_behaved import WELL_BEHAVED
 
 REPLICATIONS = 200
-DESIGNS = {design.name: design for design in WELL_BEHAVED + TREACHEROUS}
+DESIGNS = {design.name: design for design in (*WELL_BEHAVED, *BESIDE, *TREACHEROUS, BINDING)}
 HEADING = (
     f"{'':<20}{'spatial-smm':^54}|{'estimagic':^27}|\n"
     f"{'design':<20}{'covers':>9}{'withheld':>9}{'warns':>9}{'silent':>9}{'calls':>9}{'seconds':>9}|"
@@ -85,7 +86,7 @@ def wrong_and_silent(bench: Bench) -> None:
             rates[name] = Rates.of(runs)
     for name, each in rates.items():
         bench.record(f"Wrong and silent, {name}, %", 100 * each.wrong_and_silent, most=8)
-    well_behaved = [design.name for design in WELL_BEHAVED if design.name in rates]
+    well_behaved = [design.name for design in WELL_BEHAVED + BESIDE if design.name in rates]
     for name in well_behaved:
         bench.record(f"False alarms, {name}, %", 100 * rates[name].warned, most=10)
     if well_behaved:

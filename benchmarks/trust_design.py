@@ -1,7 +1,7 @@
 """What a design of the `trust` benchmark is made of, and the ways to draw its data."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ class Sample:
     covariance: np.ndarray
     draws: np.ndarray | None = None
     states_covariance: bool = True
+    options: Mapping[str, object] = field(default_factory=dict)  # further keywords of `smm.estimate`
+    more_parameters: Mapping[str, object] = field(default_factory=dict)
 
     def arguments(self) -> dict[str, object]:
         """The data, as keywords of `smm.estimate`."""
@@ -33,7 +35,7 @@ class Sample:
             arguments["covariance"] = pd.DataFrame(self.covariance, index=names, columns=names)
         if self.draws is not None:
             arguments["draws"] = pd.DataFrame(self.draws, columns=names)
-        return arguments
+        return arguments | dict(self.options)
 
 
 @dataclass(frozen=True)

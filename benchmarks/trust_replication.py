@@ -42,8 +42,9 @@ def _sample(design: Design, seed: int) -> Sample:
 
 
 def with_smm(design: Design, seed: int, exact: bool) -> Outcome:
-    arguments = _sample(design, seed).arguments() | ({"exact": True} if exact else {})
-    parameters = {name: smm.Parameter(*box) for name, box in design.parameters.items()}
+    sample = _sample(design, seed)
+    arguments = sample.arguments() | ({"exact": True} if exact else {})
+    parameters = {name: smm.Parameter(*box) for name, box in design.parameters.items()} | dict(sample.more_parameters)
     try:
         fit = smm.estimate(
             design.model, parameters=parameters, weights=design.weights, seed=seed, progress=False, **arguments
