@@ -4,6 +4,7 @@ import shutil
 import signal
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -59,13 +60,18 @@ class Runner:
         self._command.copy_files(folder)
         return folder
 
+    def _start(self, folder: Path) -> Process:
+        self._home = self._fresh_folder() if self._persistent else folder
+        self._process = Process(self._command.words, self._home, self._persistent)
+        self._sweeper.watch(self._process.pid)
+        return self._process
+
     def _run(self, folder: Path, deadline: float) -> None:
-        if self._process is None:
-            self._home = self._fresh_folder() if self._persistent else folder
-            self._process = Process(self._command.words, self._home, self._persistent)
-            self._sweeper.watch(self._process.pid)
-        process, goes_on = self._process, False
+        goes_on = False
         try:
+            # On a thread, where no Ctrl-C can come between starting the process and knowing of it.
+            with ThreadPoolExecutor(1) as starter:
+                process = self._process or starter.submit(self._start, folder).result()
             if self._persistent:
                 process.ask(folder)
             in_time = self._abandoned or process.wait(deadline)
