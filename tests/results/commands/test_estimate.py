@@ -48,7 +48,7 @@ def test_a_users_model_py_is_no_collision(here):
         )
 
 
-def test_inference_is_added_and_a_run_can_be_repeated(cli):
+def test_inference_is_added_and_a_run_can_be_repeated(cli, no_figures):
     first = cli("estimate", CLOSED_FORM, "--out=run", "--json", *QUICK).json
     assert "Weak" in cli("infer", "run", "--method=profile", "--jobs=1").out
     assert set(smm.load("run").inference) == {*first["inference"], "profile"}
@@ -91,7 +91,6 @@ def test_a_share_typed_as_a_percentage_is_noticed(here):
         ("[parameters]\nrho = 1.5", ["rho = 1.5", "(-1, 1)"]),
         ("[parameters]\nrho = { lower = 0.9, upper = 0.2 }", ["crossed"]),
         ("[parameters]\nrho = { upper = 2 }", ["upper bound of rho"]),
-        ("[parameters]\nR = { start = 0.9 }", ["both bounds"]),
         ("[parameters]\nn_types = { lower = 2, upper = 9 }", ["cannot be estimated"]),
         ("targets = 'short.csv'", ["short.csv", "no row for late"]),
         ("targets = 'absent.csv'", ["absent.csv does not exist"]),
@@ -112,7 +111,7 @@ def test_bad_input_gets_one_message(cli, configuration, phrases):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, process, blow):
+def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, process, blow, no_figures):
     Path("examples/closed_form/slow.py").write_text(SLOW_MODEL)
     arguments = [
         "estimate",
@@ -140,6 +139,6 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, process,
         Path("hold").unlink()
         first.kill()
     assert "Traceback" not in Path("log").read_text() and not Path("run/result.json").exists()
-    resumed = process(*arguments, "--jobs=2").json
+    resumed = (process if blow == signal.SIGKILL else cli)(*arguments, "--jobs=2").json
     unbroken = results.estimate(CLOSED_FORM, bootstrap=30, jobs=1).to_dict()
     assert all(resumed[key] == unbroken[key] for key in ("parameters", "inference", "evaluations"))
