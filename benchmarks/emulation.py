@@ -14,11 +14,11 @@ from results._migration.description import DESCRIPTION
 SMALL: dict[str, Callable[[], problems.Problem]] = {
     "Step simulator": problems.step_simulator,
     "Earnings, 12 parameters": lambda: problems.earnings(8, 12),
-    "Earnings, 24 parameters": lambda: problems.earnings(20, 24),
     "Weak instrument": problems.weak_instrument,
     "Kinked": problems.kinked,
     "Partly infeasible": problems.partly_infeasible,
     "Rival optima": problems.rival_optima,
+    "Earnings, 24 parameters": lambda: problems.earnings(20, 24),
 }
 
 
