@@ -1,41 +1,14 @@
-"""What the built-in models share: their parameter classes become descriptions, and their errors bad draws."""
+"""What the built-in models share: their parameter classes become descriptions."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Generic, TypeVar
 
 import smm
-from model import CheckedParameters, InfeasibleError, ModelInputError, NotConvergedError
+from model import CheckedParameters
 from results._built_in import built_in_name
+from results._warm_start import S, WarmStarted
 from smm.fit import record_of
-from smm.problem import Value, Values
-
-S = TypeVar("S")
-
-
-class WarmStarted(ABC, Generic[S]):
-    """Each solution starts from the last, which `reset` forgets and which never travels to a worker."""
-
-    def __init__(self, settings: Values) -> None:
-        self.settings = dict(settings)
-        self.last: S | None = None
-
-    @abstractmethod
-    def solve(self, values: Values) -> dict[str, float]:
-        """The moments at these parameters and settings."""
-
-    def __call__(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        try:
-            return self.solve({**self.settings, **parameters})
-        except (InfeasibleError, NotConvergedError, ModelInputError) as error:
-            raise smm.InfeasibleError(str(error)) from None
-
-    def reset(self) -> None:
-        self.last = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"last": None}
+from smm.problem import Value
 
 
 def describe_economy(

@@ -1,7 +1,7 @@
 """Vectors as the model sees them, and their elements as named numbers. Workers import this, so it stays light."""
 
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -24,6 +24,10 @@ def grouped(values: Mapping[str, Any], vectors: Mapping[str, Vector]) -> dict[st
     homes = {element: name for name, vector in vectors.items() for element in vector.names(name)}
     found = {homes.get(name, name): value for name, value in values.items()}
     return found | {name: np.array([values[each] for each in vectors[name].names(name)]) for name in vectors}
+
+
+def with_settings(function: Callable[..., object], settings: Mapping[str, Any], values: Mapping[str, Any]) -> object:
+    return function({**settings, **values})
 
 
 def last_share(others: np.ndarray) -> np.ndarray:

@@ -96,3 +96,8 @@ def test_the_wheel_holds_the_packages_whole_and_nothing_else(root, tmp_path):
     assert held == {file.relative_to(root).as_posix() for file in files if "__pycache__" not in file.parts}
     assert {name.rpartition(".")[2] for name in held} == {"py", "typed", "html", "csv", "toml", "json"}
     assert {f"{package}/py.typed" for package in PACKAGES} <= held
+
+
+def test_a_worker_of_the_migration_model_does_without_pandas():
+    code = "import sys, smm.running, results._migration.function, results._migration.outcomes; print(*sys.modules)"
+    assert "pandas" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -4,7 +4,8 @@ import functools
 from dataclasses import replace
 
 from model import education
-from results._economies import WarmStarted, describe_economy
+from results._economies import describe_economy
+from results._warm_start import WarmStarted
 from smm.problem import Value, Values
 
 

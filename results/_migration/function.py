@@ -1,14 +1,18 @@
 """The migration economy as a function from named parameters to named moments."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Mapping
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import smm
 from model import migration
-from results._economies import WarmStarted
-from smm.problem import Values
+from results._warm_start import WarmStarted
 from smm.running import announce
+
+if TYPE_CHECKING:
+    from smm.problem import Values
 
 
 @functools.cache

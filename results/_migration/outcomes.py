@@ -1,12 +1,17 @@
 """What the migration model reports beside its parameters."""
 
+from __future__ import annotations
+
 import contextlib
 import math
+from typing import TYPE_CHECKING
 
 import smm
 from model import InfeasibleError, ModelInputError, NotConvergedError, migration
 from model.migration import policy
-from smm.problem import Values
+
+if TYPE_CHECKING:
+    from smm.problem import Values
 
 
 def outcomes(values: Values) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """An estimation's ingredients, once every file has been read. Each option is a field here."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import cast
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smm._errors import InputError, suggestion
+from smm._vectors import with_settings
 from smm.emulator import Learnt
 from smm.estimation._starts import evenly_started, freed, within
 from smm.fit import Configuration, Notice
@@ -194,7 +195,7 @@ class Setup:
     def outcome_functions(self) -> list[Model]:
         """The model's own, and then the user's."""
         own, settings = self.description.outcomes, self.function()[1]
-        return [*([partial(_with_settings, own, settings)] if own else []), *filter(None, [self.outcomes])]
+        return [*([partial(with_settings, own, settings)] if own else []), *filter(None, [self.outcomes])]
 
     def starting_at(self, values: Values) -> "Setup":
         """With the free parameters started as near to `values` as their bounds allow."""
@@ -253,7 +254,3 @@ class Setup:
             calibrated=self.calibrated,
             untargeted=self.untargeted,
         )
-
-
-def _with_settings(function: Callable[[Values], object], settings: Values, parameters: Values) -> object:
-    return function({**settings, **parameters})
