@@ -6,7 +6,7 @@ from smm._errors import listed
 from smm.estimation._stopping import SEARCH, of_the_budget
 from smm.estimation._summary import headline
 from smm.fit import Notice, Record, cautions, ranked
-from smm.inference import Bootstrap, Estimate, Rivals, WorstCase, disagreeing_errors, unidentified_parameters
+from smm.inference import Bootstrap, Estimate, Rivals, Sandwich, WorstCase, disagreeing_errors, unidentified_parameters
 from smm.problem import Targets
 
 _SAID_ONCE = ("misfit", "multiple_optima", "at_wall", "correlations_unknown")
@@ -36,10 +36,16 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
 
 
 def _far_below_the_worst_case(record: Record) -> list[str]:
-    if record.configuration.correlations_known or not (worst := record.inference.of(WorstCase)):
+    worst, sandwich = record.inference.of(WorstCase), record.inference.of(Sandwich)
+    if record.configuration.correlations_known or not (worst and sandwich):
         return []
-    errors = {name: headline(name, record.inference)[1].se for name in worst.intervals}
-    return [name for name, each in worst.intervals.items() if each.se and each.se > 2 * (errors[name] or np.inf)]
+    # A headline error that is far below the sandwich's as well has another cause, and a warning of its own.
+    return [
+        name
+        for name, each in worst.intervals.items()
+        if (each.se or 0) > 2 * (headline(name, record.inference)[1].se or np.inf)
+        and (each.se or 0) > 1.5 * (sandwich.intervals[name].se or np.inf)
+    ]
 
 
 def _of_the_search(record: Record) -> list[Notice]:
