@@ -32,7 +32,7 @@ class _Emulated:
         self.estimate, self.emulator, self.draws, self.distance = estimate, emulator, draws, draw_distance(estimate)
         self._rivals = estimate.optima_within(WITHIN_REACH)
         self._last: list[Solutions] = []  # one for the estimate, and one for each rival
-        self.troubled = np.zeros(len(draws), bool)  # the model failed at the solution, or was nowhere near it
+        self.met_a_failure = False  # of the model, at a solution that was checked
 
     def _descend(self, starts: np.ndarray, draws: np.ndarray) -> Solutions:
         most, solved = max(MOST_DERIVATIVES_A_WAVE // (draws.shape[1] * starts.shape[1]), 30), []
@@ -72,7 +72,7 @@ class _Emulated:
         truth, errors = self.emulator.check(solved.points[rows])
         errors /= np.maximum(solved.moments.std(axis=0) / self.emulator.scale, 1)
         failed = np.isnan(truth[:, 0])
-        self.troubled[rows] |= failed
+        self.met_a_failure |= bool(failed.any())
         return float(np.sqrt(np.mean(errors[~failed] ** 2, axis=0)).max()) if not failed.all() else np.inf
 
 
@@ -120,7 +120,7 @@ def _avoid_failures(work: _Emulated, solved: Solutions) -> None:
     """Where the model fails among the solutions, all are tried on it, and those that fail are solved on it."""
     estimate, suspect = work.estimate, work.emulator.near_a_failure(solved.points)
     suspect[_outermost(solved.points, work.emulator.lessons.failed)] = True
-    if not (work.troubled.any() or np.isnan(estimate.ledger.moments(solved.points[suspect])).any()):
+    if not (work.met_a_failure or np.isnan(estimate.ledger.moments(solved.points[suspect])).any()):
         return
     # The first draws are a random sample. If many of them fail there will be no result, and the rest are spared.
     for rows in np.split(np.arange(len(solved.points)), [_FIRST_DRAWS]):

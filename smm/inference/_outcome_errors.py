@@ -105,7 +105,7 @@ def over_the_draws(source: Source, points: np.ndarray, request: Request) -> list
     if request.exact or len(points) <= _STAGE_ENDS[-1] or getattr(ledger.problem.model, "is_trivial", False):
         return list(ledger.moments(points).T)
     found, foreseen = ledger.moments(points[: _STAGE_ENDS[0]]), np.zeros(len(source.names), bool)
-    spread = np.maximum(found.std(axis=0), 1e-12 * np.abs(source.centre) + 1e-100)
+    spread = source.spread(found)
     if np.isnan(spread).any() or points.shape[1] > _MOST_EMULATED_COORDINATES:
         return list(ledger.moments(points[: _STAGE_ENDS[-1]]).T)
     emulator = Emulator(ledger, source.centre, spread, None)

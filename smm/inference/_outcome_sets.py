@@ -66,8 +66,6 @@ def _emulated(estimate: Estimate, source: Source, known: np.ndarray) -> Surface:
     found = source.ledger.moments(at_calibrated(estimate, known[:: 1 + len(known) // _FIRST_POINTS]))
     if np.isnan(found + source.centre).any():
         return source.ledger
-    emulator = Emulator(
-        source.ledger, source.centre, np.maximum(found.std(axis=0), 1e-12 * np.abs(source.centre) + 1e-100), None
-    )
+    emulator = Emulator(source.ledger, source.centre, source.spread(found), None)
     emulator.learn()
     return emulator

@@ -41,6 +41,10 @@ class Source:
     centre: np.ndarray  # at the estimate
     untargeted: Untargeted | None = None  # the data for the first names, if the source is the model
 
+    def spread(self, sample: np.ndarray) -> np.ndarray:
+        """Each result's standard deviation, kept above zero so that an emulator can take it as its scale."""
+        return np.maximum(sample.std(axis=0), 1e-12 * np.abs(self.centre) + 1e-100)
+
 
 def named_results(function: Model, parameters: dict[str, Any], seed: int) -> dict[str, float]:
     """With NaN for whatever is not a number."""
