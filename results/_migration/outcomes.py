@@ -21,5 +21,5 @@ def outcomes(values: Values) -> dict[str, float]:
     except ModelInputError as error:
         raise smm.InfeasibleError(str(error)) from None
     with contextlib.suppress(InfeasibleError, ModelInputError, NotConvergedError):
-        found["transfer_welfare_gain"] = policy.conditional_offer(parameters)["welfare"]
+        found["transfer_welfare_gain"] = policy.conditional_gain(parameters)
     return found | {"shock_sd": parameters.sigma_s * math.sqrt((1 - parameters.rho) / (1 + parameters.rho))}

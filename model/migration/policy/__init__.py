@@ -5,6 +5,7 @@ import math
 from model._domains import Domain
 from model._errors import ModelInputError
 from model.migration._parameters import Parameters
+from model.migration._solution import solve
 from model.migration.policy import _permanent, _planner, _transfers
 from model.migration.policy._allocation import Allocation, check_supported, solve_market
 from model.migration.policy._results import (
@@ -43,6 +44,12 @@ def transfers(parameters: Parameters | None = None) -> dict[OfferName, Offer]:
 def conditional_offer(parameters: Parameters) -> Offer:
     """The first of the four offers alone."""
     return _transfers.Offers(solve_market(parameters)).conditional()
+
+
+def conditional_gain(parameters: Parameters) -> float:
+    """The welfare gain of that offer alone, to about six digits."""
+    check_supported(parameters)
+    return _transfers.Offers(solve(parameters)).conditional_gain()
 
 
 def seasonal_chance_by_talent(parameters: Parameters) -> ChancesByTalent:

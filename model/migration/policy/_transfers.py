@@ -24,11 +24,14 @@ class Offers:
         self.sample = market.sample
         self._states = np.s_[:, GOOD, :, FARM, : self.sample.shape[-1]]
         self.baseline = market.value[self._states]
-        self._without_taste_shocks = value_without_taste_shocks(self.parameters)[self._states]
 
     def conditional(self) -> Offer:
         fare = self.parameters.m_seasonal
         return self._summary(fare, *surprise_offer(self.market, fare * SEASONAL))
+
+    def conditional_gain(self) -> float:
+        value, offered = surprise_offer(self.market, self.parameters.m_seasonal * SEASONAL)[0], self.sample > 0
+        return float(self.sample[offered] @ gain(self.parameters, value[offered], self.baseline[offered]))
 
     def fare_consumed(self) -> tuple[np.ndarray, Plans]:
         """Values when the fare is refunded but no choice changes, so that it is consumed at once."""
@@ -67,7 +70,8 @@ class Offers:
         # Values are only compared where somebody is offered the transfer.
         offered = sample > 0
         welfare, strict = np.zeros((2, *sample.shape))
-        new, old, plain = value[offered], self.baseline[offered], self._without_taste_shocks[offered]
+        new, old = value[offered], self.baseline[offered]
+        plain = value_without_taste_shocks(p)[self._states][offered]
         welfare[offered], strict[offered] = gain(p, new, old), gain(p, new - old + plain, plain)
         moves = seasonal_chance(plans)
 
