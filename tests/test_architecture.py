@@ -98,6 +98,7 @@ def test_the_wheel_holds_the_packages_whole_and_nothing_else(root, tmp_path):
     assert {f"{package}/py.typed" for package in PACKAGES} <= held
 
 
-def test_a_worker_of_the_migration_model_does_without_pandas():
-    code = "import sys, smm.running, results._migration.function, results._migration.outcomes; print(*sys.modules)"
+def test_a_worker_does_without_pandas():
+    modules = "smm.running, smm._model_file, results._migration.function, results._migration.outcomes"
+    code = f"import sys, {modules}; print(*sys.modules)"
     assert "pandas" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -1,6 +1,7 @@
 """What is estimated: the model's description, parameters, targets and weights. Nothing here is public."""
 
 from smm._errors import listed, suggestion
+from smm._model_file import ModelFile
 from smm._program.model import ConfiguredProgram, Program
 from smm._vectors import Vector, flattened, grouped
 from smm.problem._description import (
@@ -19,7 +20,6 @@ from smm.problem._description import (
 )
 from smm.problem._entries import check_constraint, read_entry
 from smm.problem._formulas import Formulas
-from smm.problem._model_file import ModelFile
 from smm.problem._parameters import (
     Bounds,
     Parameter,

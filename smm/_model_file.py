@@ -1,4 +1,9 @@
-"""A user's model in a Python file, loaded so that it collides with no package and can travel to workers."""
+"""A user's model in a Python file, loaded so that it collides with no package and can travel to workers.
+
+It lies outside `smm.problem`, so that a worker starts without pandas and scipy.
+"""
+
+from __future__ import annotations
 
 import copy
 import hashlib
@@ -10,11 +15,14 @@ import types
 import uuid
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from smm._errors import InputError, suggestion, users_traceback
 from smm._json import Json
 from smm._program.model import Program
-from smm.problem._description import Description, Model, Values
+
+if TYPE_CHECKING:
+    from smm.problem import Description, Model, Values
 
 # By ModelFile, so that a worker runs a file once for each command, and reads afresh any data that it loads.
 _LOADED: dict[str, types.ModuleType] = {}
@@ -29,6 +37,8 @@ class ModelFile:
     """
 
     def __init__(self, path: str | Path, name: str) -> None:
+        from smm.problem import Description
+
         self.path, self.name = Path(path).resolve(), name
         if not self.path.is_file():
             raise InputError(f"The model file {path} does not exist. Paths are relative to the configuration file.")
@@ -42,12 +52,14 @@ class ModelFile:
             raise InputError(f"{path} has no function {name!r}. {suggestion(name, functions)}")
 
     def description(self) -> Description:
+        from smm.problem import Description
+
         found = getattr(_LOADED[self._token], self.name)
         if not isinstance(found, Description):
             return Description(self.path.stem, lambda _: self)
         return replace(found, make=self._with_settings)
 
-    def _with_settings(self, settings: Values) -> "ModelFile":
+    def _with_settings(self, settings: Values) -> ModelFile:
         made = copy.copy(self)
         made._settings = settings
         return made
@@ -73,7 +85,7 @@ class ModelFile:
             if self._token not in _LOADED:
                 _LOADED[self._token] = _run_file(self._local_copy())[0]
             found = getattr(_LOADED[self._token], self.name)
-            self._cached: Model = found.make(self._settings) if isinstance(found, Description) else found
+            self._cached: Model = found if callable(found) else found.make(self._settings)
         return self._cached
 
     def _local_copy(self) -> Path:
