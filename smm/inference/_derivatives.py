@@ -92,13 +92,18 @@ def from_the_search(ledger: Ledger, search: SearchResult, scale: np.ndarray) -> 
     return Derivatives(steps, up.T, -down.T, (up - down).T / 2)
 
 
+def curvature_points(point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """A centre, and then a step each way along each axis and each pair of axes."""
+    centre, axes = np.clip(point, steps, 1 - steps), np.diag(steps)
+    moves = [*axes, *(first + second for first, second in itertools.combinations(axes, 2))]
+    return np.array([centre, *(centre + sign * move for move in moves for sign in (1, -1))])
+
+
 def curvature(ledger: Ledger, point: np.ndarray, steps: np.ndarray, loadings: np.ndarray) -> np.ndarray | None:
     """The Hessian of loadings' moments. None if the model fails at any point that it needs."""
     size = len(point)
-    centre, axes = np.clip(point, steps, 1 - steps), np.diag(steps)
     pairs = list(itertools.combinations(range(size), 2))
-    moves = [*axes, *(axes[j] + axes[k] for j, k in pairs)]
-    found = ledger.moments([centre, *(centre + sign * move for move in moves for sign in (1, -1))])
+    found = ledger.moments(curvature_points(point, steps))
     if np.isnan(found).any():
         return None
     values = (found[1:] - found[0]) @ loadings

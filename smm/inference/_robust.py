@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smm.fit import Intervals, Withheld
-from smm.inference._derivatives import Derivatives, curvature
+from smm.inference._derivatives import Derivatives, curvature, curvature_points
 from smm.inference._estimate import Estimate, Request
 from smm.inference._fit_test import is_rejected
 from smm.inference._formulas import inverse_hessian, sandwich_errors, sensitivity
@@ -39,8 +39,9 @@ def robust(estimate: Estimate, _: Request) -> Robust | Withheld:
     weighted_gap[problem.fitted] = problem.root.T @ (problem.root @ estimate.gap)
     weighted, tried = problem.root @ derivatives.best[problem.fitted], list[tuple[np.ndarray, ...]]()
     # The misfit multiplies any jumps in the moments, so steps widen until two in a row agree.
-    for widening in _WIDENINGS if rejected else _WIDENINGS[:2]:
-        steps = np.minimum(widening * derivatives.steps, 0.25)
+    ladder = [np.minimum(widening * derivatives.steps, 0.25) for widening in _WIDENINGS]
+    estimate.ledger.moments(np.vstack([curvature_points(estimate.point, steps) for steps in ladder[:2]]))  # one batch
+    for steps in ladder if rejected else ladder[:2]:
         bend = curvature(estimate.ledger, estimate.point, steps, weighted_gap)
         if bend is not None and (inverse := inverse_hessian(weighted, bend)) is not None:
             influence = estimate.influence(derivatives, -inverse @ weighted.T @ problem.root)
