@@ -17,6 +17,10 @@ INK, ACCENT, MUTED, GREEN = "#1f4e79", "#c8553d", "#8a8f98", "#2a7f62"
 MOST_PANELS = 24
 
 _STYLE = {
+    "font.family": [
+        "DejaVu Serif",
+        "DejaVu Sans",
+    ],  # the first is far quicker to embed, and the second has more letters
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
