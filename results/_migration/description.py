@@ -9,7 +9,7 @@ import smm
 from model import migration
 from model.migration import policy
 from results._economies import describe_economy
-from results._migration.function import MigrationModel, SimulatedMigrationModel, compile_kernels
+from results._migration.function import MigrationModel, SimulatedMigrationModel, coarse_model, compile_kernels
 from results._migration.outcomes import outcomes
 from results._migration.policy.layout import OFFER_LINES
 from results._migration.published import figures
@@ -62,4 +62,5 @@ DESCRIPTION = replace(
     ),
     exhibits=who_migrates,
     outcomes=outcomes,
+    coarse=coarse_model,
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
@@ -13,6 +14,8 @@ from smm.running import announce
 
 if TYPE_CHECKING:
     from smm.problem import Values
+
+_COARSE_GRIDS = {"n_types": 8, "n_shocks": 5, "n_assets": 30}
 
 
 @functools.cache
@@ -38,6 +41,14 @@ class MigrationModel(WarmStarted[migration.Solution]):
     def solve(self, values: Values) -> dict[str, float]:
         self.last, moments = migration.solve_for_moments(migration.Parameters().replace(values), self.last)
         return moments
+
+
+def coarse_model(settings: Values) -> MigrationModel | None:
+    """The economy on small grids, unless its own are little larger."""
+    full = migration.Parameters().replace(settings)
+    sizes = {name: min(getattr(full, name), most) for name, most in _COARSE_GRIDS.items()}
+    saves_enough = 6 * math.prod(sizes.values()) <= full.n_types * full.n_shocks * full.n_assets
+    return MigrationModel({**settings, **sizes}) if saves_enough and full.smooth else None
 
 
 class SimulatedMigrationModel(MigrationModel):

@@ -125,6 +125,8 @@ def _inference_sections(record: Record, featured: type[Result]) -> list[Section]
 def _search_section(record: Record) -> Section:
     search, searches = record.search, record.search.local_searches
     text = f"The {search.method} search took {search.evaluations} of the run's {record.evaluations} evaluations."
+    if search.coarse_evaluations:
+        text += f" It first explored a coarse form of the model, with {search.coarse_evaluations} cheaper ones."
     if alone := [each for each in searches if not each.pull]:
         reached = sum(each.reached_optimum for each in alone)
         text += f" {reached} of {len(alone)} independent local searches reached the optimum."

@@ -147,7 +147,11 @@ class Plan:
         """What it found, the moments there, and where the budget stopped it if it did."""
         method, size = self.setup.search.method, len(ledger.problem.space.free)
         known = self.setup.learnt.within(ledger.problem) if self.setup.learnt else None
-        searching = search.Search(ledger, self.setup.search, self.setup.is_variant, known)
+        coarse = None
+        if function := self.setup.coarse_function():
+            identity = ledger.problem.identity | {"coarse": True}
+            coarse = ledger.beside(ledger.problem.with_model(function, identity), lenient=False)
+        searching = search.Search(ledger, self.setup.search, self.setup.is_variant, known, coarse)
         try:
             with ledger.stage("Search", _effort.of_search(method, size)):
                 search.METHODS[method](searching)

@@ -231,6 +231,11 @@ class Setup:
             raise InputError(f"The model {description.name} has no simulated panels. Leave out `simulated`.")
         return description.simulator(settings, self.simulated), settings
 
+    def coarse_function(self) -> Model | None:
+        """What a variant explores on. The run itself is searched on the model alone, since all else rests on it."""
+        wanted = self.is_variant and self.search.method == "global" and not self.exact and self.simulated is None
+        return self.description.coarse(self.function()[1]) if wanted and self.description.coarse else None
+
     def problem(self, windows: Mapping[str, tuple[float, float]] | None = None) -> Problem:
         """`windows` says how far the search looks where a bound is missing, if not as far as it does at first."""
         model, settings = self.function()

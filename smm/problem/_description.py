@@ -90,6 +90,8 @@ class Description:
         welfare: the policy whose gain tables of variants can show.
         exhibits: takes the estimates and settings, and returns extra sections for the report.
         outcomes: takes the parameters and settings, and returns named numbers to report with their errors.
+        coarse: takes the settings, and returns a far cheaper function with nearly the same moments, or None. Variants
+            explore on it, and then descend on the model itself.
         identity: what a stored run knows the model by; by default its function's name and a hash of its source.
     """
 
@@ -115,6 +117,7 @@ class Description:
     exhibits: Callable[[Values], Sequence[Exhibit]] = lambda _: ()
     identity: Mapping[str, Json] | None = None
     outcomes: Callable[[Values], Mapping[str, float]] | None = None
+    coarse: Callable[[Values], Model | None] | None = None
 
     def in_force(self, values: Values) -> dict[str, Value]:
         return dict(self.complete(values)) if self.complete else {**self.settings, **values}

@@ -1,5 +1,6 @@
 """A model, its free parameters, its targets and their weights."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -115,6 +116,11 @@ class Problem:
         return Problem(
             function, identity, space, Targets(list(names), np.zeros(len(names)), None, False), "identity", {}
         )
+
+    def with_model(self, model: Model, identity: dict[str, Json]) -> "Problem":
+        other = copy.copy(self)
+        other.model, other.identity = model, identity
+        return other
 
     def statement(self) -> Statement:
         targets = self.targets

@@ -72,10 +72,10 @@ class Ledger:
         self._causes |= {rows[each.row].tobytes(): each for each in failures}
         self.others = line.get("others", self.others)
 
-    def beside(self, problem: "Problem") -> "Ledger":
+    def beside(self, problem: "Problem", lenient: bool = True) -> "Ledger":
         """A ledger of further results at the same parameters. Calls of this ledger's own model count as its own."""
         other = Ledger(problem, self.seed, self.workers, self._journal, silent=True)
-        other.evaluator, other.has_jacobian = replace(other.evaluator, lenient=True), False
+        other.evaluator, other.has_jacobian = replace(other.evaluator, lenient=lenient), False
         other._owner = self
         other._advance = lambda count: self._advance(count)
         return other
@@ -171,7 +171,7 @@ class Ledger:
         self.timed_out = self.timed_out or next(iter(slow), None)
         if evaluations is None:
             return
-        (self._owner or self).evaluations += evaluations * self._is_of_the_model
+        (self._owner if self._owner and self._is_of_the_model else self).evaluations += evaluations
         self.failures += len(failed)
         self.time_outs += len(slow)
         for failure in causes:

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from smm._errors import ComputationError
 from smm.search._descent import STEP
+from smm.search._guided import follow
 from smm.search._hops import hop
 from smm.search._nelder_mead import RESTART_TOLERANCE, simplex
 from smm.search._optima import CLOSE_IN_FIT, Optimum
@@ -18,6 +20,24 @@ _QUIET_ROUNDS, _QUIET_ROUNDS_IF_REJECTED = 2, 5
 
 
 def global_search(search: Search) -> None:
+    if not _explored_coarsely(search):
+        _explore(search)
+    _finish(search)
+
+
+def _explored_coarsely(search: Search) -> bool:
+    """Whether there is a coarse model, and its optima could be carried over."""
+    if (guide := search.guide) is None:
+        return False
+    search.moments(search.point[None])  # so that a misnamed moment stops the run at once
+    try:
+        _explore(guide)
+    except ComputationError:  # the coarse model fails everywhere
+        return False
+    return follow(guide, search)
+
+
+def _explore(search: Search) -> None:
     options, optima, random = search.options, search.optima, np.random.default_rng([search.ledger.seed, 4])
     wave = max(math.ceil(options.local_searches / 2), min(options.local_searches, 3))
     search.begin(everywhere=True)
@@ -37,6 +57,8 @@ def global_search(search: Search) -> None:
         promising = any(each.q <= optima.best.q + CLOSE_IN_FIT for each in new) or (bool(new) and not rugged)
         quiet = 0 if better or promising else quiet + 1
 
+
+def _finish(search: Search) -> None:
     # Nelder-Mead needs no derivatives, so it can still gain where the moments have jumps, kinks or a wall.
     if not search.polish():
         size, budget = (0.01, 20 + 4 * search.size) if search.step <= STEP else (0.1, 60 * search.size)
@@ -49,7 +71,7 @@ def _descend(search: Search, starts: np.ndarray, independent: bool) -> list[Opti
         return []
     descent = search.descend(starts, _ROUGH_TOLERANCE, STEP if independent else search.step)
     search.local_searches.append((0.0 if independent else 1.0, descent.objectives))
-    return search.optima.add(descent, independent)
+    return search.optima.add(descent, [independent] * len(starts))
 
 
 def _mirror_images(search: Search, best: Optimum) -> np.ndarray:
@@ -64,6 +86,6 @@ def _mirror_images(search: Search, best: Optimum) -> np.ndarray:
 def _settled(search: Search, quiet_rounds: int) -> bool:
     optima = search.optima
     rugged, rejected = len(optima.found) > 1, search.ledger.problem.is_implausible(optima.best.objective)
-    if not (rugged or rejected) and optima.best.independent_hits >= min(2, search.options.local_searches):
+    if not (rugged or rejected) and search.is_confirmed:
         return True
     return quiet_rounds >= (_QUIET_ROUNDS_IF_REJECTED if rugged and rejected else _QUIET_ROUNDS)

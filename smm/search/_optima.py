@@ -1,5 +1,6 @@
 """The distinct local optima that a search has met. Distances between them are measured in standard errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,8 +34,8 @@ class Optima:
     def best(self) -> Optimum:
         return min(self.found, key=lambda each: each.objective)
 
-    def add(self, descent: Descent, independent: bool) -> list[Optimum]:
-        """Take in where the descents ended. Returns those optima that are new."""
+    def add(self, descent: Descent, hits: Sequence[int]) -> list[Optimum]:
+        """Take in where the descents ended, each for so many independent starts. Returns the optima that are new."""
         ends, new = descent.objectives, []
         for k in np.argsort(ends.values, kind="stable")[: np.isfinite(ends.values).sum()]:
             slopes = ends.distance.standardise @ descent.jacobians[k]
@@ -47,7 +48,7 @@ class Optima:
                 new.append(end)
             elif end.objective < known.objective:
                 vars(known).update(vars(end), independent_hits=known.independent_hits)
-            known.independent_hits += independent
+            known.independent_hits += hits[k]
         return new
 
     def q(self, moments: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from smm.search._objectives import Objectives
 from smm.search._optima import CLOSE_IN_FIT, Optima
 
 _FINAL_TOLERANCE, _SAME_OPTIMUM, _MOST_OTHER_OPTIMA = 1e-5, 0.02, 8
-_KNOWN_STARTS = 8
+_KNOWN_STARTS, _HASTY_TOLERANCE = 8, 3e-4
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class SearchResult:
     confirmed: bool | None = None  # by a second independent start, or by a fit that cannot be bettered
     exhausted: bool = False  # it was still finding new optima when it reached its limit
     differenced_at: Array | None = None  # the centre of its last differences, if the moments are smooth there
+    coarse_evaluations: int | None = None  # of the model's coarse form, which are not among `evaluations`
 
 
 class Search:
@@ -65,9 +66,19 @@ class Search:
         options: SearchOptions,
         brief: bool = False,
         known: tuple[np.ndarray, np.ndarray] | None = None,
+        coarse: Ledger | None = None,
     ) -> None:
-        """A `brief` search makes one further round at most. `known` points and their moments serve as starts."""
+        """A `brief` search makes one further round at most. `known` points and their moments serve as starts.
+
+        `coarse` is the ledger of a cheaper form of the model, on which a global search explores.
+        """
         self.brief, self._known = brief, known
+        self.shift = np.zeros(len(ledger.problem.targets.names))  # corrects the moments of a coarse model
+        self.guide = Search(coarse, options, brief, known) if coarse else None
+        self._tries_other_steps = True
+        if self.guide:
+            # Its kinks are the coarse grid's. If they stop the descents, these disagree and it is not trusted.
+            self.guide._tries_other_steps = False
         self.ledger, self.options, self.distance = ledger, options, ledger.problem.distance
         self.has_jacobian, self.jacobians = ledger.has_jacobian, ledger.jacobians
         self.point, self.objective = ledger.problem.space.start, math.inf
@@ -82,7 +93,7 @@ class Search:
 
     def moments(self, points: np.ndarray) -> np.ndarray:
         before = self.ledger.evaluations
-        moments = self.ledger.moments(points)
+        moments = self.ledger.moments(points) + self.shift
         values = self.distance(moments)
         for k in np.flatnonzero(values < self.objective).tolist():
             if values[k] < self.objective:
@@ -128,7 +139,7 @@ class Search:
         return taken
 
     def descend(self, starts: np.ndarray, tolerance: float, step: float = STEP) -> Descent:
-        descent = Descent(Objectives(self, self.distance, starts), tolerance, step).run()
+        descent = Descent(Objectives(self, self.distance, starts), tolerance, step).run(None, self._tries_other_steps)
         if self.adopt(descent.objectives):
             best = descent.objectives.values.argmin()
             self.step, self.jacobian = float(descent.steps[best]), descent.jacobians[best]
@@ -143,13 +154,20 @@ class Search:
 
     def polish(self) -> bool:
         """Descend to the final tolerance. Returns whether the moments are smooth there, with no wall in the way."""
-        descent = self.descend(self.point, _FINAL_TOLERANCE, self.step)
+        # A model that needs a coarse form is slow, and a table of variants shows few digits.
+        hasty = self.brief and self.guide is not None
+        descent = self.descend(self.point, _HASTY_TOLERANCE if hasty else _FINAL_TOLERANCE, self.step)
         self.converged = bool(descent.converged[0])
         smooth, self.differenced_at = not (descent.rough[0] or descent.blocked[0]), None
-        if self.step == STEP:
+        if self.step == STEP and not hasty:
             centre = descent.sharpen()
             self.differenced_at = centre if self.adopt(descent.objectives) and smooth else None
         return self.converged and self.step <= STEP and smooth
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether a second independent start reached the best optimum, where more than one was asked for."""
+        return self.optima.best.independent_hits >= min(2, self.options.local_searches)
 
     def result(self) -> SearchResult:
         space = self.ledger.problem.space
@@ -164,6 +182,7 @@ class Search:
         result = SearchResult(
             self.options.method, self.point, *how, self.trace, local, differenced_at=self.differenced_at
         )
+        result = replace(result, coarse_evaluations=self.guide.ledger.evaluations if self.guide else None)
         if not self.optima.found:
             return result
         # Between optima that tie, the polished point decides.
