@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from distributed import Future, Nanny
 
 T = TypeVar("T")
-_CONNECT_SECONDS, _WORKER_WAIT_SECONDS, _ENDING_SECONDS = 10, 600, 10
+_CONNECT_SECONDS, _WORKER_WAIT_SECONDS, _ENDING_SECONDS, _FETCH_SECONDS = 10, 600, 10, 60
 # The scheduler keeps, under this key, the task that each stuck worker is in. Later commands then avoid it too.
 _STUCK = "smm-stuck"
 
@@ -83,14 +83,21 @@ class Cluster:
 
     def call(self, name: str, function: Callable[[], T], timeout: float | None = None) -> T:
         future = self._client.submit(function, workers=[name], pure=False)
-        deadline = time.monotonic() + (timeout or float("inf"))
+        deadline, ended = time.monotonic() + (timeout or float("inf")), threading.Event()
+        # Not by polling `result`: a time limit that cuts its transfer short can end in an error within dask.
+        future.add_done_callback(lambda _: ended.set())
         while name in self._members:
-            try:
-                return future.result(timeout=min(1, max(deadline - time.monotonic(), 0.01)))
-            except TimeoutError:
-                if time.monotonic() > deadline and not future.done():
+            ended.wait(min(1, max(deadline - time.monotonic(), 0.01)))
+            ended.clear()
+            if future.status in ("pending", "lost"):
+                if time.monotonic() > deadline:
                     self._end(name, future)
-                    raise TimedOut from None
+                    raise TimedOut
+                continue
+            try:
+                return future.result(timeout=_FETCH_SECONDS)
+            except TimeoutError:
+                continue
             except CancelledError as error:
                 raise self._gone() from error
         raise WorkerLost
