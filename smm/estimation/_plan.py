@@ -41,6 +41,7 @@ from smm.running import (
     Workers,
     another_model_error,
     begun_by_release,
+    meanwhile,
     open_journal,
 )
 
@@ -129,16 +130,20 @@ class Plan:
 
     def _confirmed(self, ledger: Ledger, point: np.ndarray, notices: list[Notice]) -> np.ndarray:
         """The moments at the estimate, evaluated afresh and compared."""
-        problem = ledger.problem
-        moments, again = ledger.moments([point] * 2, repeat=[1, 2])
+        problem, workers = ledger.problem, ledger.workers
+        # A change to the model may show only near the estimate, so this process evaluates it there too.
+        here = Ledger(problem, ledger.seed, workers.for_checks())
+        ask_workers = functools.partial(ledger.moments, [point] * 2, repeat=[1, 2])
+        # With a timeout this process is copied for the evaluation, which is not safe beside a busy thread.
+        if workers.are_elsewhere and not workers.timeout:
+            meanwhile(ask_workers, lambda: here.moments([point]))
+        moments, again = ask_workers()
         if np.isnan(moments + again).any():
             remedy = "Raise the timeout." if ledger.timed_out else "Let it depend on nothing but them."
             raise ComputationError(f"The model fails at the estimates, where it succeeded before. {remedy}")
         if problem.targets.differing(moments, again):
             notices.append(cautions.NOT_REPRODUCIBLE())
-        elif ledger.workers.are_elsewhere:
-            # A change to the model may show only near the estimate.
-            here = Ledger(problem, ledger.seed, ledger.workers.for_checks())
+        elif workers.are_elsewhere:
             if (changed := problem.targets.differing(here.moments([point])[0], moments)) and not here.timed_out:
                 raise another_model_error("At the estimate, a worker", changed)
         return moments
