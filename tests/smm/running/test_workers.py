@@ -1,11 +1,13 @@
 import os
 import shutil
+import time
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
 from smm.problem import ModelFile
+from smm.running import Workers
 from tests.smm.problems import ONE, Forgetful, everything, fit_toy, quick, toy
 
 
@@ -62,3 +64,9 @@ def test_dask_workers_use_one_thread_each(scheduler):
     assert fit.parameters["estimate"]["t"] == pytest.approx(0.5)
     with Client(scheduler) as client:
         assert client.submit(threads).result() == min(2, os.cpu_count())
+
+
+def test_dask_results_that_come_as_a_wait_ends_are_not_lost(scheduler):
+    with Workers(scheduler=scheduler) as workers:
+        found = dict(workers.map(lambda seconds: time.sleep(seconds) or seconds, [0.97, 0.99]))
+    assert found == {0: 0.97, 1: 0.99}
