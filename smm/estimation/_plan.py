@@ -144,7 +144,8 @@ class Plan:
         if problem.targets.differing(moments, again):
             notices.append(cautions.NOT_REPRODUCIBLE())
         elif workers.are_elsewhere:
-            if (changed := problem.targets.differing(here.moments([point])[0], moments)) and not here.timed_out:
+            changed = problem.targets.differing(here.moments([point])[0], moments)
+            if changed and not here.timed_out:
                 raise another_model_error("At the estimate, a worker", changed)
         return moments
 
