@@ -6,10 +6,10 @@ import pandas as pd
 
 from data_moments._errors import DataError
 from data_moments._study import Study
-from data_moments.files._reading import HOUSEHOLD_FILE, Wanted, read_sheet
+from data_moments.files._reading import read_table
 from data_moments.files._sheet import Sheet
 from data_moments.files._text import key
-from data_moments.statistics._sample import Sample
+from data_moments.files._wanted import Wanted
 
 _SURVEYS = {
     "r1": ("Round1_Savings", ["tsave_d_r1"]),
@@ -48,7 +48,7 @@ def read_surveys(folder: Path) -> Sheet:
         files = [file for end in _FORMATS for file in sorted(folder.iterdir()) if key(file.name) == key(stem + end)]
         if not files:
             raise DataError(f"{folder} has no {stem}.dta. Give the folder of Bryan, Chowdhury and Mobarak's surveys.")
-        sheet = read_sheet(files[0], Wanted(["hhid", *columns]), HOUSEHOLD_FILE)
+        sheet = read_table(files[0], Wanted(["hhid", *columns]))
         # Split households have ids such as 143.1, whose last digits depend on how a file stored them.
         ids = pd.Index(sheet.numbers("hhid", complete=True).round(3), name="hhid")
         if ids.has_duplicates:
@@ -60,10 +60,10 @@ def read_surveys(folder: Path) -> Sheet:
 
 
 def other_definitions(study: Study, sheet: Sheet) -> pd.DataFrame:
-    baseline = {moment.name: Sample(moment, sheet).fit().value for moment in study.moments}
+    baseline = study.values_on(sheet)
     rows = [
-        (change, moment.name, baseline[moment.name], Sample(moment, sheet).fit().value)
+        (change, name, baseline[name], value)
         for change, edits in _OTHER_DEFINITIONS.items()
-        for moment in study.with_changes(edits).moments
+        for name, value in study.with_changes(edits).values_on(sheet).items()
     ]
     return pd.DataFrame(rows, columns=["change", "moment", "baseline", "value"])

@@ -1,7 +1,8 @@
-"""From a household table and a study to targets, their covariance and their draws."""
+"""From a table and a study to targets, their covariance and their draws."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,42 +11,32 @@ from scipy.linalg import block_diag
 
 from data_moments import _bcm, _panel
 from data_moments._errors import DataError
+from data_moments._measurement import Measurement, measurement
+from data_moments._missing_codes import warn_of_missing_codes
 from data_moments._study import Study
 from data_moments._warnings import (
-    DRAWS_DISCARDED,
+    CONTROL_DROPPED,
     FEW_CLUSTERS,
     MISSING_VALUES,
     MORE_MOMENTS_THAN_CLUSTERS,
+    PERSISTENT_SERIES,
+    SPLIT_GROUPS,
+    TIED_QUANTILE,
     WEAK_FIRST_STAGE,
 )
-from data_moments.files._reading import HOUSEHOLD_FILE, Wanted, read_sheet, sheet_from_frame
+from data_moments.files._reading import read_table
 from data_moments.files._sheet import Sheet
-from data_moments.statistics._formulas import Formula
-from data_moments.statistics._resampling import bootstrap_draws
+from data_moments.files._wanted import Wanted
+from data_moments.statistics import _quantile, _series
+from data_moments.statistics._design import Design
+from data_moments.statistics._groups import is_nested
+from data_moments.statistics._resampling import bootstrap_draws, check_options, covariance_of, some_of
 from data_moments.statistics._sample import Sample
-from data_moments.statistics._slopes import first_stage_f
+from data_moments.statistics._standard_errors import bearing_clusters, first_stage_f, standard_error
 
-MAX_DRAWS = 100_000
-_WEAK_F, _FEW_CLUSTERS = 10, 20
+_WEAK_F, _FEW_CLUSTERS, _FEW_EQUAL_CLUSTERS, _SMALL_GROUPS, _SHORT_SERIES = 10, 20, 5, 10, 30
+BUILT_IN_STUDIES = ("bcm", "panel", "panel-logs")
 _RESAMPLING = {"cluster": True, "village": True, "household": False}
-
-
-@dataclass(frozen=True, repr=False)
-class Measurement:
-    """`targets`, `covariance` and `draws` are what an estimation needs. `summary` adds N and analytic errors."""
-
-    targets: pd.DataFrame
-    covariance: pd.DataFrame
-    draws: pd.DataFrame
-    summary: pd.DataFrame
-    definitions: pd.DataFrame | None  # how much other definitions would change the moments, for the study "bcm"
-    resampled: str
-
-    def __repr__(self) -> str:
-        return self.summary.to_string(float_format="{:.4f}".format, na_rep="")
-
-    def _repr_html_(self) -> str:
-        return self.summary.to_html(float_format="{:.4f}".format, na_rep="")
 
 
 def measure(
@@ -60,111 +51,144 @@ def measure(
     """Measure a study's moments, and bootstrap them. Doubts about the data are raised as `DataWarning`s.
 
     Args:
-        data: a household file or DataFrame; for "bcm", the folder of the three surveys.
-        study: a study file; "bcm"; or "panel" for a panel simulated from the migration model, or "panel-logs" to
-            measure its LATE and OLS as they are in the surveys.
+        data: a file of rows or a DataFrame. For the study "bcm", it is the folder of the three surveys.
+        study: the path of a study file. It may also be "bcm"; or "panel", for a panel simulated from the migration
+            model; or "panel-logs", which measures that panel's LATE and OLS as they are measured in the surveys.
         bootstrap: the number of draws.
-        resample: "cluster" (or "village") redraws the study's clusters; "household" its households, or else rows.
-        seed: for the draws.
-        on_draw: called after each draw, to show progress.
+        resample: "cluster" (or "village") redraws the study's clusters, and "household" its households. Without
+            those, single rows are redrawn, or blocks of rows if the study has one series.
+        seed: the seed of the draws.
+        on_draw: is called after each draw, to show progress.
     """
+    by_cluster = redraws_clusters(resample)
+    check_options(bootstrap, seed)
+    definition, sheet = _read_study_and_data(data, study)
+    found = measure_sheet(definition, sheet, bootstrap, by_cluster, seed, on_draw)
+    return replace(found, definitions=_bcm.other_definitions(definition, sheet)) if study == "bcm" else found
+
+
+def redraws_clusters(resample: str) -> bool:
     if resample not in _RESAMPLING:
         raise DataError(f"There is no resampling by {resample!r}. Give cluster, village or household.")
-    if not 2 <= bootstrap <= MAX_DRAWS or seed < 0:
-        raise DataError(f"Give from 2 to {MAX_DRAWS:,} draws and a seed of 0 or more, not {bootstrap:,} and {seed}.")
-    definition, sheet = _read_study_and_data(data, study)
-    names = [*definition.file.moments, *definition.file.published]
-    if bootstrap <= len(names):
-        raise DataError(f"{bootstrap} draws cannot give the covariance of {len(names)} moments. Ask for more.")
-
-    samples = [Sample(moment, sheet) for moment in definition.moments]
-    clusters = _resampling_groups(definition.cluster, sheet, samples)
-    summary = pd.DataFrame([_summarise(sample, clusters) for sample in samples], list(definition.file.moments))
-    if dropped := [f"{sample.dropped} for {sample.moment.name}" for sample in samples if sample.dropped]:
-        MISSING_VALUES.warn(source=sheet.source, counts=", ".join(dropped))
-    if few := [f"{name} ({count:.0f})" for name, count in summary["clusters"].items() if count < _FEW_CLUSTERS]:
-        FEW_CLUSTERS.warn(moments=", ".join(few))
-
-    by_cluster = _RESAMPLING[resample] and clusters is not None
-    groups = clusters if by_cluster else _resampling_groups(definition.household, sheet, samples)
-    units = np.arange(len(sheet)) if groups is None else groups
-    if (count := len(np.unique(np.concatenate([np.unique(units[each.rows]) for each in samples])))) <= len(samples):
-        MORE_MOMENTS_THAN_CLUSTERS.warn(clusters=count, rank=count - 1, moments=len(samples))
-    random = np.random.default_rng(seed)
-    draws, discarded = bootstrap_draws(samples, units, bootstrap, random, on_draw)
-    if discarded:
-        DRAWS_DISCARDED.warn(count=discarded)
-    covariance = block_diag(np.atleast_2d(np.cov(draws.T)), definition.published_covariance)
-    if published := definition.file.published:
-        values = [entry.value for entry in published.values()]
-        outside = random.multivariate_normal(values, definition.published_covariance, bootstrap, method="cholesky")
-        draws = np.hstack([draws, outside])
-        summary = pd.concat([summary, pd.DataFrame({"value": values}, list(published))])
-    summary = (
-        summary.assign(se_bootstrap=np.sqrt(np.diag(covariance)))
-        .astype({"n": "Int64", "clusters": "Int64"})
-        .rename_axis("moment")
-    )
-    return Measurement(
-        targets=summary[["value", "se_bootstrap"]].rename(columns={"se_bootstrap": "se"}),
-        covariance=pd.DataFrame(covariance, summary.index, names),
-        draws=pd.DataFrame(draws, columns=names),
-        summary=summary,
-        definitions=_bcm.other_definitions(definition, sheet) if study == "bcm" else None,
-        resampled="cluster" if by_cluster else "household",
-    )
+    return _RESAMPLING[resample]
 
 
 def _read_study_and_data(data: str | Path | pd.DataFrame, study: str | Path) -> tuple[Study, Sheet]:
-    def read(columns: list[str]) -> Sheet:
-        if isinstance(data, pd.DataFrame):
-            return sheet_from_frame(data, Wanted(columns), "The data")
-        if Path(data).is_dir():
-            raise DataError(f"{data} is a folder. Give a household file, or --study bcm for the Bangladesh surveys.")
-        return read_sheet(data, Wanted(columns), HOUSEHOLD_FILE)
-
     if study == "bcm":
         if isinstance(data, pd.DataFrame) or not Path(data).is_dir():
             raise DataError("The study 'bcm' reads three surveys. Give the folder that holds Round2.dta.")
         return Study.built_in("bcm"), _bcm.read_surveys(Path(data))
     if study in ("panel", "panel-logs"):
-        return _panel.panel_study(study == "panel-logs"), _panel.by_household(read(_panel.COLUMNS))
+        return _panel.panel_study(study == "panel-logs"), _panel.by_household(read_table(data, Wanted(_panel.COLUMNS)))
     if not Path(study).exists():
         raise DataError(f"There is no study {str(study)!r}. Give bcm, panel, panel-logs or the path of a study file.")
     definition = Study.read(study)
-    return definition, read(definition.columns)
+    return definition, definition.sheet(data)
 
 
-def _resampling_groups(formula: Formula | None, sheet: Sheet, samples: list[Sample]) -> np.ndarray | None:
-    if formula is None:
-        return None
-    groups = formula.groups(sheet)
+def measure_sheet(
+    study: Study, sheet: Sheet, count: int, by_cluster: bool, seed: int, on_draw: Callable[[], None]
+) -> Measurement:
+    selections, sampling, published = study.selections(sheet), study.sampling, study.file.published
+    samples = [sample for each in selections.values() for sample in each.samples]
+    if count <= len(samples) + len(published):
+        raise DataError(
+            f"{count} draws cannot give the covariance of {len(samples) + len(published)} moments. Ask for more."
+        )
+    used = np.zeros(len(sheet), bool)
     for sample in samples:
-        lacking = sample.rows[groups[sample.rows] < 0]
-        if len(lacking):
+        used[sample.rows] = True
+    grouping, by_cluster = sampling.cluster or sampling.household, by_cluster and sampling.cluster is not None
+    # The first design is that of the analytic errors, and the second that of the draws.
+    if sampling.is_series:
+        analytic = design = _in_blocks(sheet, samples, used, sampling.block_length)
+    else:
+        analytic = design = sampling.design(sheet, used, grouping)
+        if sampling.cluster and not by_cluster:
+            design = sampling.design(sheet, used, sampling.household)
+    summary = _summary(samples, analytic, grouping is not None)
+    if dropped := [f"{each.dropped} for {name}" for name, each in selections.items() if each.dropped]:
+        MISSING_VALUES.warn(source=sheet.source, counts=", ".join(dropped))
+    warn_of_missing_codes(sheet, samples)
+    _warn_of_the_moments(samples, design)
+
+    random = np.random.default_rng(seed)
+    draws = bootstrap_draws(samples, design, count, random, on_draw)
+    covariance = block_diag(covariance_of(draws, list(summary.index)), study.published_covariance)
+    if published:
+        values = [entry.value for entry in published.values()]
+        outside = random.multivariate_normal(values, study.published_covariance, count, method="cholesky")
+        draws = np.hstack([draws, outside])
+        summary = pd.concat([summary, pd.DataFrame({"value": values}, list(published))])
+    resampled = "block" if sampling.is_series else "cluster" if by_cluster else "household"
+    return measurement(summary, draws, covariance, resampled, design.block_length)
+
+
+def _in_blocks(sheet: Sheet, samples: Sequence[Sample], used: np.ndarray, length: int | None) -> Design:
+    """The blocks are as long as the most persistent moment needs."""
+    assert sheet.clock
+    design, lengths, short = Design.of_series(sheet.clock.order, used, length or 1), [], []
+    for sample in samples:
+        influence = design.totals(sample.rows, sample.fit().influence)
+        lengths.append(_series.block_length(influence))
+        short += [sample.name] * (_series.effective_size(influence) < _SHORT_SERIES)
+    if short:
+        PERSISTENT_SERIES.warn(moments=some_of(short))
+    return replace(design, block_length=length or math.ceil(max(lengths)))
+
+
+def _summary(samples: Sequence[Sample], design: Design, is_clustered: bool) -> pd.DataFrame:
+    rows, few = {}, []
+    allows_for_more = is_clustered or design.block_length or design.strata is not None
+    for sample in samples:
+        moment, fitted = sample.moment, sample.fit()
+        if not fitted.influence.any():
+            cause = "is constant" if not np.ptp(sample.main[:, 0]) else "does not vary in the way that this measures"
+            remedy = "Leave it out. In place of a quantile with many ties, target the share of rows below it"
             raise DataError(
-                f"{sheet.source}: {formula.text} is missing in {len(lacking)} rows that {sample.moment.name!r} uses, "
-                f"first in row {sheet.rows[lacking[0]]}, so they cannot be resampled. Fill it in, or remove them."
+                f"{sample.place}: the outcome {moment.outcome.text} {cause}, so it has no standard error. {remedy}."
             )
-    return groups
+        count, worth = bearing_clusters(sample, fitted, design) if is_clustered else (np.nan, np.nan)
+        if count < 2:
+            raise DataError(f"{sample.place}: only one cluster bears on it, which gives no error. Check `cluster`.")
+        if count < _FEW_CLUSTERS or worth < _FEW_EQUAL_CLUSTERS:
+            few.append(f"{sample.name} ({count if count < _FEW_CLUSTERS else f'in effect {worth:.0f}'})")
+        strength = first_stage_f(sample, fitted, design if allows_for_more else None) if moment.instruments else np.nan
+        if strength < _WEAK_F:
+            WEAK_FIRST_STAGE.warn(name=sample.name, strength=strength)
+        stratified = design if design.strata is not None and not is_clustered else None
+        rows[sample.name] = {
+            "value": fitted.value,
+            "n": len(sample.rows),
+            "clusters": count,
+            "se_robust": standard_error(sample, fitted, stratified),
+            "se_clustered": standard_error(sample, fitted, design) if is_clustered else np.nan,
+            **({"se_newey_west": standard_error(sample, fitted, design)} if design.block_length else {}),
+            "first_stage_f": strength,
+        }
+    if few:
+        FEW_CLUSTERS.warn(moments=some_of(few))
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _summarise(sample: Sample, clusters: np.ndarray | None) -> dict[str, float]:
-    moment, fitted = sample.moment, sample.fit()
-    if not fitted.influence.any():
-        raise DataError(f"{moment.place}: the outcome {moment.outcome.text} is constant, so it has no standard error.")
-    groups = None if clusters is None else clusters[sample.rows]
-    count = np.nan if groups is None else len(np.unique(groups))
-    if count < 2:
-        raise DataError(f"{moment.place}: the whole sample is one cluster, which gives no error. Check `cluster`.")
-    strength = first_stage_f(sample, groups) if moment.instruments else np.nan
-    if strength < _WEAK_F:
-        WEAK_FIRST_STAGE.warn(name=moment.name, strength=strength)
-    return {
-        "value": fitted.value,
-        "n": len(sample.rows),
-        "clusters": count,
-        "se_robust": fitted.standard_error(),
-        "se_clustered": np.nan if groups is None else fitted.standard_error(groups),
-        "first_stage_f": strength,
-    }
+def _warn_of_the_moments(samples: Sequence[Sample], design: Design) -> None:
+    def splits_small_groups(sample: Sample) -> bool:
+        finest = sample.effects.groupings[:1]
+        small = finest and len(sample.rows) < _SMALL_GROUPS * (finest[0].max() + 1)
+        return bool(small) and not design.block_length and not is_nested(finest[0], design.units[sample.rows])
+
+    dropped = [f"{text} in {each.name}" for each in samples if each.moment.controls for text in each.dropped_controls()]
+    if dropped:
+        CONTROL_DROPPED.warn(controls=some_of(dropped))
+    if tied := [each.name for each in samples if each.moment.kind.fit is _quantile.fit and _quantile.is_tied(each)]:
+        TIED_QUANTILE.warn(moments=some_of(tied))
+    if split := [each.name for each in samples if splits_small_groups(each)]:
+        SPLIT_GROUPS.warn(moments=some_of(split))
+    warn_of_low_rank(design, len(samples))
+
+
+def warn_of_low_rank(design: Design, moments: int) -> None:
+    """Each stratum's mean is fixed, which takes one dimension from the draws."""
+    rank = design.count - (1 if design.strata is None else int(design.strata.max()) + 1)
+    if rank < moments:
+        MORE_MOMENTS_THAN_CLUSTERS.warn(clusters=design.count, rank=rank, moments=moments)

@@ -7,10 +7,11 @@ import pandas as pd
 
 from data_moments._errors import DataError
 from data_moments._study import Study
-from data_moments.files._reading import Wanted, sheet_from_frame
+from data_moments.files._reading import sheet_from_frame
 from data_moments.files._sheet import Sheet
+from data_moments.files._wanted import Wanted
 from data_moments.statistics._formulas import Formula
-from data_moments.statistics._sample import Sample
+from data_moments.statistics._groups import Grouping
 
 COLUMNS = ["household", "period", "arm", "no_assets", "consumption", "choice"]
 _PERIODS = (1, 2, 3)
@@ -28,7 +29,7 @@ def panel_study(like_for_like: bool) -> Study:
 
 def by_household(long: Sheet) -> Sheet:
     """One row a household, with a column such as consumption_2 for each period."""
-    household, period = Formula("household", long.source).groups(long), long.numbers("period", complete=True)
+    household, period = Grouping("household", long.source).codes(long), long.numbers("period", complete=True)
     if (household < 0).any():
         raise DataError(f"{long.place('household', int(household.argmin()))} is empty. Give each row its household.")
     formulas = {"treated": 'arm != "control"', "migrant": 'choice == "seasonal"'}
@@ -47,4 +48,4 @@ def by_household(long: Sheet) -> Sheet:
 def panel_moments(panel: pd.DataFrame, *, like_for_like: bool = False) -> dict[str, float]:
     """The eight experimental moments of a panel from `model.migration.simulate`, without standard errors."""
     sheet = by_household(sheet_from_frame(panel, Wanted(COLUMNS), "The panel"))
-    return {moment.name: float(Sample(moment, sheet).fit().value) for moment in panel_study(like_for_like).moments}
+    return panel_study(like_for_like).values_on(sheet)

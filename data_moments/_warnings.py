@@ -27,6 +27,54 @@ SHORT_ROWS = Caution(
 CLOSING_NOTE = Caution(
     "rows_dropped", "A line of text follows a table.", "{source}, row {row} is taken as a note: {note!r:.80}", ""
 )
+HASH_ROWS = Caution(
+    "hash_rows",
+    "Full rows of a table begin with #, and are read as data.",
+    "{source}: {count} rows begin with # and are read as data, since they hold values. The first is row {first}.",
+    "If you meant to put them out of use, delete them.",
+)
+COMMENTED_OUT = Caution(
+    "rows_dropped",
+    "A row of targets begins with #.",
+    "{source}: the targets in row {rows} begin with # and are left out.",
+    "If that is part of a name, change the name.",
+)
+ENCODING_GUESSED = Caution(
+    "encoding_guessed",
+    "A file is not in Unicode, and its code page had to be guessed.",
+    "{source} is read in the code page {encoding}, in which one of its names is {word!r:.60}.",
+    'If that is garbled, save the file in UTF-8, or state its code page with a key such as encoding = "cp932".',
+)
+ERRORS_FROM_T = Caution(
+    "errors_converted",
+    "A table of targets gives t statistics in place of standard errors.",
+    "{source} says that its parentheses hold t statistics, so each standard error is the value divided by that.",
+    "Rounding makes these inexact. Give the standard errors if you have them.",
+)
+SD_AS_ERROR = Caution(
+    "errors_converted",
+    "A table of targets has a column of standard deviations, and none of standard errors.",
+    "{source}: the column of standard deviations is taken for the targets' standard errors.",
+    "If it is their sampling error, name the column se. If it is the spread of the data, give standard errors instead.",
+)
+MISSING_CODE = Caution(
+    "missing_code",
+    "A value that looks like a code for a missing answer is used as a number.",
+    "{source}: {column} is {code:g}{label} in {count} rows, and that is used as a number.",
+    "If it marks a missing answer, add missing = [{code:g}] to the study.",
+)
+SIMILAR_IDS = Caution(
+    "similar_ids",
+    "A column of a text file or workbook spells what may be one group in two ways.",
+    "{source}: {first!r:.40} and {second!r:.40} in column {column!r} are taken to be {reading}.",
+    "If that is wrong, correct the file. The text of a Stata file is always taken letter for letter.",
+)
+ROUNDED_IDS = Caution(
+    "rounded_ids",
+    "Ids above 16,777,216 are stored in single precision.",
+    "{source}: {column} is stored as a float, which rounds ids above 16,777,216, so different ones may have merged.",
+    "Make the ids again as long, double or text.",
+)
 MISSING_VALUES = Caution(
     "rows_dropped",
     "Some rows lack a value that a moment needs.",
@@ -63,6 +111,49 @@ WEAK_FIRST_STAGE = Caution(
     "The first-stage F statistic of a 2SLS slope is below 10.",
     "{name} has a weak first stage (F = {strength:.1f}).",
     "It and its errors are unreliable; consider targeting the first stage and the reduced form instead.",
+)
+CONTROL_DROPPED = Caution(
+    "control_dropped",
+    "A control is explained by the other controls and the fixed effects.",
+    "These controls add nothing to the others and the fixed effects, and are dropped: {controls}.",
+    "If one should matter, centre it, as in (year - 2008)**2.",
+)
+HEAVY_TAILS = Caution(
+    "heavy_tails",
+    "A few extreme bootstrap draws decide a moment's spread, as with a ratio or a 2SLS slope.",
+    "A few extreme draws decide the spread of {moments}. For the covariance, they are pulled in to three standard "
+    "errors. The draws themselves are kept as they are.",
+    "Report percentile intervals, or target the numerator and the denominator separately.",
+)
+TIED_QUANTILE = Caution(
+    "tied_quantile",
+    "Many rows have exactly the value of a quantile.",
+    "So many rows have exactly the value of {moments} that the errors are unreliable.",
+    "Target the share of rows below that value instead.",
+)
+SPLIT_GROUPS = Caution(
+    "split_groups",
+    "The bootstrap splits small fixed-effect groups.",
+    "The bootstrap splits the small fixed-effect groups of {moments}, which distorts the errors.",
+    "Set `cluster` to those groups, or to larger ones that hold them.",
+)
+CLUSTERS_SPAN_STRATA = Caution(
+    "clusters_span_strata",
+    "The same cluster id occurs in several strata.",
+    "Some values of {cluster} occur in several strata, and count as a different cluster in each.",
+    'If they are different, write "{strata} # {cluster}" for them. If not, leave out `strata`.',
+)
+PERSISTENT_SERIES = Caution(
+    "persistent_series",
+    "A series is too short for its persistence.",
+    "For {moments}, the series is worth fewer than 30 independent observations, so the errors are too small.",
+    "Use differences or a detrended series, or a longer one.",
+)
+COPIES_MERGED = Caution(
+    "copies_merged",
+    "A function of the data uses the values of the cluster or household ids, so that copies cannot get new ones.",
+    "The function depends on the values of {column}, so all copies of a redrawn unit keep the same one.",
+    "If it also groups by {column}, the errors are wrong. Then put what it reads from the ids in another column.",
 )
 DRAWS_DISCARDED = Caution(
     "draws_discarded",

@@ -2,8 +2,20 @@
 
 from data_moments._warnings import CAUTIONS
 from data_moments.files._documents import Schema, read_toml
-from data_moments.files._reading import HOUSEHOLD_FILE, Wanted, read_sheet
+from data_moments.files._limits import HOUSEHOLD_FILE
+from data_moments.files._reading import read_frame, read_sheet
 from data_moments.files._sheet import Sheet
 from data_moments.files._target_files import warn_of_percentages
+from data_moments.files._wanted import Wanted
 
-__all__ = ["CAUTIONS", "HOUSEHOLD_FILE", "Schema", "Sheet", "Wanted", "read_sheet", "read_toml", "warn_of_percentages"]
+__all__ = [
+    "CAUTIONS",
+    "HOUSEHOLD_FILE",
+    "Schema",
+    "Sheet",
+    "Wanted",
+    "read_frame",
+    "read_sheet",
+    "read_toml",
+    "warn_of_percentages",
+]

@@ -9,9 +9,13 @@ from typing import Any, TypeVar
 import pydantic
 
 from data_moments._errors import DataError, suggestion
-from data_moments.files._text import MEGABYTE, checked_file, encoding_of
+from data_moments.files._encodings import encoding_of
+from data_moments.files._limits import MEGABYTE
+from data_moments.files._text import checked_file
 
-_PATH_LINE = re.compile(r"^\s*(model|targets|covariance|weights|draws|config)\s*=\s*[\"'].*$", re.MULTILINE)
+_PATH_KEYS = "model|targets|covariance|weights|draws|config|file|study|outcomes"
+_PATH_ENTRY = re.compile(rf"""((?:^|[{{,.])[ \t]*(?:{_PATH_KEYS})[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*')""", re.MULTILINE)
+_LETTER_CODE = "(?:u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})"
 _TRUTH_LINE = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*)(true|false)\b", re.MULTILINE | re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
 
@@ -25,9 +29,8 @@ S = TypeVar("S", bound=pydantic.BaseModel)
 
 def read_toml(path: str | Path, schema: type[S]) -> S:
     path = checked_file(path, MEGABYTE)
-    text = path.read_text(encoding_of(path), errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
-    # In "data\targets.csv" the writer means a folder, not a tab.
-    text = _PATH_LINE.sub(lambda line: re.sub(r"\\\\|\\", "/", line[0]), text)
+    text = path.read_text(encoding_of(path).name, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+    text = _PATH_ENTRY.sub(lambda entry: entry[1] + _with_slashes(entry[2]), text)
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -38,6 +41,16 @@ def read_toml(path: str | Path, schema: type[S]) -> S:
         except tomllib.TOMLDecodeError as error:
             raise DataError(_syntax_message(path, text, error)) from None
     return validated(content, schema, str(path))
+
+
+def _with_slashes(quoted: str) -> str:
+    r"""A Windows path in its quotes. In "data\targets.csv" the writer means a folder, and not a tab."""
+    if quoted.count("$") > 1:
+        return quoted  # mathematics
+    if quoted[0] == "'":
+        return quoted.replace("\\", "/")
+    is_escaped = "\\" not in re.sub(rf"\\\\|\\{_LETTER_CODE}", "", quoted)
+    return re.sub(r"\\\\" if is_escaped else rf"\\(?!{_LETTER_CODE})", "/", quoted)
 
 
 def _syntax_message(path: Path, text: str, error: Exception) -> str:
@@ -63,8 +76,18 @@ def validated(content: object, schema: type[S], source: str) -> S:
     raise DataError(f"{source}: {place} is {error['input']!r:.80}. {cause.replace('Input should', 'It should')}.")
 
 
-def _keys_at(schema: Any, location: tuple[str | int, ...]) -> list[str]:
+def _tables_in(annotation: Any) -> list[type[pydantic.BaseModel]]:
+    """The schemas that a type holds, however deep in unions, lists and mappings."""
+    if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
+        return [annotation]
+    return [table for each in typing.get_args(annotation) for table in _tables_in(each)]
+
+
+def _keys_at(schema: type[pydantic.BaseModel], location: tuple[str | int, ...]) -> list[str]:
+    """A step that is a user's own name, a position or a branch of a union leads to no other schema."""
+    is_users_name = False
     for step in location:
-        is_table = isinstance(schema, type) and issubclass(schema, pydantic.BaseModel)
-        schema = schema.model_fields[step].annotation if is_table else typing.get_args(schema)[-1]
+        field = None if is_users_name else schema.model_fields.get(str(step))
+        is_users_name = field is not None and typing.get_origin(field.annotation) is dict
+        schema = next(iter(_tables_in(field.annotation if field else None)), schema)
     return list(schema.model_fields)

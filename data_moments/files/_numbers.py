@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from data_moments.files._text import tidy
@@ -25,6 +25,13 @@ def plain_text(text: str) -> str:
     if not text.isascii() and not any(unicodedata.category(char) == "No" for char in text):
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
     return text.lower()
+
+
+def looks_like_thousands(cells: Collection[str]) -> str | None:
+    """A cell such as 2.209, if every point is followed by three digits and many whole numbers lie just below 1,000."""
+    pointed = sorted(cell.strip() for cell in cells if "." in cell and cell.strip() != ".")
+    hundreds = sum(bool(re.fullmatch(r"-?[1-9]\d\d", cell.strip())) for cell in cells)
+    return pointed[0] if pointed and hundreds >= 3 and all(_EITHER.fullmatch(c.lstrip("-")) for c in pointed) else None
 
 
 @dataclass
@@ -66,7 +73,7 @@ class Notation:
             return _TRUTH.get(text, math.nan)
         found = _NUMBER.fullmatch(text)
         if not found or (found[1] and found[2]):
-            remedy = "Write a negative number with a minus" if text.startswith("(") else "Correct it, or leave it empty"
+            remedy = "Write a negative number with a minus" if text.startswith("(") else "Correct it"
             raise ValueError(f"{cell!r:.60} is not a number. {remedy}")
         digits, exponent = found[3], int(found[4] or 0) - (2 if found[5] else 0)
         grouped = _GROUPED.fullmatch(digits)

@@ -2,21 +2,27 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from data_moments._errors import DataError, suggestion
-from data_moments._warnings import DECIMAL_COMMA, SHARE_ABOVE_ONE
-from data_moments.files._reading import Wanted, read_sheet
-from data_moments.files._sheet import Sheet, is_missing
+from data_moments._warnings import COMMENTED_OUT, DECIMAL_COMMA, SHARE_ABOVE_ONE
+from data_moments.files._printed_errors import with_errors_apart
+from data_moments.files._reading import read_sheet
+from data_moments.files._sheet import Sheet
 from data_moments.files._text import Names, key
+from data_moments.files._wanted import Wanted
 
 _SE_HEADINGS = ["se", "s.e.", "s.e", "(se)", "(s.e.)"] + [
     first + second
     for first in ("std", "std_", "std.", "std._", "st._", "standard_")
     for second in ("err", "err.", "error", "errors")
+]
+_SD_HEADINGS = ["s.d.", "s.d", "stdev", "standard_deviation"] + [
+    first + second for first in ("std", "std_", "std.", "std._", "st._") for second in ("dev", "dev.")
 ]
 _SE_FORMS = ["{}"] + [
     form for kind in ("robust", "clustered", "bootstrap") for form in (f"{kind}_{{}}", f"{{}}_{kind}", f"{{}}_({kind})")
@@ -25,8 +31,8 @@ _ALIASES = (
     *((alias, "moment") for alias in ("name", "moments")),
     *((alias, "value") for alias in ("data", "estimate", "value_(se)", "value_(s.e.)")),
     *((form.format(heading), "se") for form in _SE_FORMS for heading in _SE_HEADINGS),
+    *((heading, "sd") for heading in _SD_HEADINGS),
 )
-_WITH_ERROR = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]\**")
 
 
 def _names(sheet: Sheet, column: str, known: Sequence[str] | None) -> list[str]:
@@ -45,17 +51,18 @@ def _names(sheet: Sheet, column: str, known: Sequence[str] | None) -> list[str]:
     return list(names)
 
 
-def read_targets(path: str | Path, known: Sequence[str] | None = None) -> pd.DataFrame:
+def read_targets(path: str | Path, known: Sequence[str] | None = None, *, encoding: str | None = None) -> pd.DataFrame:
     """A file with the columns moment, value and (optionally) se, as a DataFrame indexed by moment.
 
-    With `known`, names are matched to those regardless of case, and any other name is refused.
+    With `known`, names are matched to those regardless of case, and any other name is refused. `encoding` is the
+    code page of a file that is not in Unicode, such as "cp1251".
     """
-    sheet = _with_errors_apart(
-        read_sheet(path, Wanted(["moment", "value"], ["se"], _ALIASES, expected_text=known or ()))
-    )
+    wanted = Wanted(["moment", "value"], ["se", "sd"], _ALIASES, expected_text=known or (), encoding=encoding)
+    sheet = with_errors_apart(_without_comments(read_sheet(path, wanted), known))
     names = _names(sheet, "moment", known)
     values, errors = sheet.numbers("value", complete=True), sheet.numbers("se")
     for k, (value, error) in enumerate(zip(sheet.text("value").tolist(), sheet.text("se").tolist(), strict=True)):
+        error = error.replace("e0", "", error.endswith(("e0", "e0%")))
         if errors[k] <= 0:
             raise DataError(
                 f"{sheet.place('se', k)}: the standard error of {names[k]} is {error}. Give a positive one."
@@ -72,36 +79,21 @@ def read_targets(path: str | Path, known: Sequence[str] | None = None) -> pd.Dat
     return pd.DataFrame({"value": values, "se": errors}, pd.Index(names, name="moment"))
 
 
-def _with_errors_apart(sheet: Sheet) -> Sheet:
-    """Move standard errors in parentheses, beside the value or in a row below it, to a column of their own."""
-    cells = {name: sheet.text(name).tolist() for name in sheet.columns}
-    for name in cells:
-        # Stored numbers keep their point, whatever the text cells do.
-        if sheet.columns[name].dtype.kind == "f" and name != "moment":
-            cells[name] = [f"{cell}e0" if cell and "e" not in cell else cell for cell in cells[name]]
-    rows: list[list[str]] = []
-    kept = []
-    for k, row in enumerate(zip(cells["moment"], cells["value"], cells.get("se", [""] * len(sheet)), strict=True)):
-        name, value, error = row
-        if (bracketed := _WITH_ERROR.fullmatch(error)) and not bracketed[1]:
-            error = bracketed[2]
-        if (both := _WITH_ERROR.fullmatch(value)) and (both[1] or (not name and rows)):
-            target = [name, both[1], error] if both[1] else rows[-1]
-            if not is_missing(target[2]):
-                raise DataError(f"{sheet.place('value', k)} gives a second standard error, {value!r}. Keep one.")
-            target[2] = both[2]
-            if not both[1]:
-                continue
-            name, value, error = target
-        rows.append([name, value, error])
-        kept.append(k)
-    columns = dict(zip(("moment", "value", "se"), np.array(rows, np.dtypes.StringDType()).T, strict=True))
-    return Sheet(sheet.source, columns, sheet.rows[kept], sheet.delimiter)
+def _without_comments(sheet: Sheet, known: Sequence[str] | None) -> Sheet:
+    """A row that begins with # has been put out of use, unless the model has a moment of that name."""
+    matcher, names = Names(known or ()), sheet.text("moment").tolist()
+    kept = np.array([not re.match(r"#(\s|$)", name) or bool(matcher.match(name)) for name in names])
+    if kept.all():
+        return sheet
+    COMMENTED_OUT.warn(source=sheet.source, rows=", ".join(map(str, sheet.rows[~kept])))
+    if not kept.any():
+        raise DataError(f"{sheet.source} has only rows that begin with #. Add some targets.")
+    return replace(sheet, columns={name: cells[kept] for name, cells in sheet.columns.items()}, rows=sheet.rows[kept])
 
 
-def read_matrix(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
+def read_matrix(path: str | Path, names: Sequence[str], *, encoding: str | None = None) -> pd.DataFrame:
     """A covariance or weighting matrix, with moment names in its header and first column, cut down to `names`."""
-    sheet = read_sheet(path, Wanted(names, others=True))
+    sheet = read_sheet(path, Wanted(names, others=True, encoding=encoding))
     matcher = Names(names)
     others = [column for column in sheet.columns if column not in names]
     label = max(others, key=lambda c: sum(bool(matcher.match(cell)) for cell in sheet.text(c).tolist()), default=None)
@@ -132,9 +124,9 @@ def read_matrix(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(matrix, list(names), list(names))
 
 
-def read_draws(path: str | Path, names: Sequence[str]) -> pd.DataFrame:
+def read_draws(path: str | Path, names: Sequence[str], *, encoding: str | None = None) -> pd.DataFrame:
     """Bootstrap draws of the named moments, one column each and one row a draw."""
-    sheet = read_sheet(path, Wanted(names))
+    sheet = read_sheet(path, Wanted(names, encoding=encoding))
     return pd.DataFrame({name: sheet.numbers(name, complete=True) for name in names})
 
 

@@ -1,23 +1,14 @@
-"""Finding a file, working out its encoding, and comparing names as people type them."""
+"""Finding a file, and comparing names as people type them."""
 
 import codecs
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from data_moments._errors import DataError
+from data_moments.files._limits import MEGABYTE
 
-MEGABYTE = 1_000_000
-_HEAD = 1 << 18
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 
 # Bytes that do not decode become a non-character, so that they matter only in a cell that is used.
@@ -40,64 +31,6 @@ def checked_file(path: str | Path, most_bytes: int) -> Path:
     except OSError as error:
         raise DataError(f"{path} cannot be opened: {error.strerror}. Close it elsewhere, or allow reading.") from None
     return path
-
-
-def encoding_of(path: Path, expected: Sequence[str] = ()) -> str:
-    """By the byte-order mark; else UTF-16 or UTF-8 if it is; else the code page in which the `expected` names occur."""
-    with path.open("rb") as file:
-        head = file.read(_HEAD)
-        for mark, encoding in _MARKS:
-            if head.startswith(mark):
-                return encoding
-        if head.count(0) > len(head) / 8:
-            return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-        decoder, block = codecs.getincrementaldecoder("utf-8")(), head
-        try:
-            while block:
-                decoder.decode(block)
-                block = file.read(_HEAD)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            # The first letters that are not plain may come long after the head.
-            sample = block if block and head.isascii() else head
-            return _code_page(path, sample, [key(name) for name in expected if not name.isascii()])
-    return "utf-8"
-
-
-def _partly_utf8(path: Path) -> bool:
-    """Whether most accented words are UTF-8, or some word is spelled both in UTF-8 and in a code page."""
-    words: Counter[bytes] = Counter()
-    with path.open("rb") as file:
-        while block := file.read(_HEAD) + file.readline(_HEAD):
-            if not block.isascii():
-                words.update(word for word in re.findall(rb"[A-Za-z\x80-\xff]+", block) if not word.isascii())
-    valid = {word: text for word in words if "\ufffd" not in (text := word.decode("utf-8", "replace"))}
-    return 2 * sum(words[word] for word in valid) > words.total() or any(
-        len(text) > 2 and text.encode("cp1252", "replace") in words for text in valid.values()
-    )
-
-
-def _code_page(path: Path, head: bytes, expected: list[str]) -> str:
-    """Code pages agree on digits and plain letters, so a wrong one can garble a name but never change a number."""
-
-    def score(encoding: str) -> int:
-        text = key(head.decode(encoding, "replace"))
-        return sum(name in text for name in expected)
-
-    pages = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)] + ["mac_roman"]
-    best = max(pages, key=score)
-    # Read in a code page, such a file would spell one village in two ways.
-    if score("utf-8") >= score(best) and _partly_utf8(path):
-        return "utf-8"
-    try:
-        head.decode(best)
-    except UnicodeDecodeError:
-        if not score(best):
-            from charset_normalizer import from_bytes
-
-            guess = from_bytes(head).best()
-            return guess.encoding if guess else "latin-1"
-    return best
 
 
 def tidy(text: str) -> str:

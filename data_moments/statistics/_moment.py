@@ -1,19 +1,30 @@
 """The table of kinds, and one moment as a study file defines it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from data_moments._errors import DataError
 from data_moments.files._documents import Schema
-from data_moments.statistics import _mean, _slopes, _variance
+from data_moments.statistics import _covariance, _mean, _quantile, _slopes
 from data_moments.statistics._formulas import Formula
+from data_moments.statistics._groups import Grouping
 from data_moments.statistics._sample import Kind
+from data_moments.statistics._sums import from_sums
 
+_COVARIANCES, _SLOPES = from_sums(_covariance.covariance_in_draws), from_sums(_slopes.in_draws)
 KINDS = {
-    "mean": Kind(_mean.fit, _mean.in_draw, takes_controls=False),
-    "variance": Kind(_variance.fit, _variance.in_draw),
-    "ols": Kind(_slopes.fit, _slopes.in_draw, needs=("regressor",), may_be_relative=True),
-    "2sls": Kind(_slopes.fit, _slopes.in_draw, needs=("regressor", "instrument"), may_be_relative=True),
+    "mean": Kind(_mean.fit, _mean.redrawn, takes_controls=False, value=lambda sample: sample.mean),
+    "median": Kind(_quantile.fit, _quantile.redrawn, takes_controls=False, value=_quantile.value),
+    "quantile": Kind(_quantile.fit, _quantile.redrawn, ("q",), takes_controls=False, value=_quantile.value),
+    "variance": Kind(_covariance.covariance, _COVARIANCES),
+    "sd": Kind(_covariance.sd, from_sums(_covariance.sd_in_draws)),
+    "covariance": Kind(_covariance.covariance, _COVARIANCES, ("regressor",)),
+    "correlation": Kind(_covariance.correlation, from_sums(_covariance.correlation_in_draws), ("regressor",)),
+    "autocovariance": Kind(_covariance.covariance, _COVARIANCES, ("lags",)),
+    "ols": Kind(_slopes.fit, _SLOPES, ("regressor",), may_be_relative=True),
+    "2sls": Kind(_slopes.fit, _SLOPES, ("regressor", "instrument"), may_be_relative=True),
 }
 
 
@@ -22,7 +33,11 @@ class MomentEntry(Schema):
     outcome: str
     regressor: str | None = None
     instrument: str | list[str] | None = None
+    q: float | None = Field(default=None, gt=0, lt=1)
+    lags: list[Annotated[int, Field(ge=0, le=100_000)]] | None = None
     where: str | None = None
+    by: str | list[str] | None = None
+    weight: str | None = None
     log: bool = False
     relative: bool = False
     controls: list[str] = []
@@ -31,21 +46,30 @@ class MomentEntry(Schema):
 
 @dataclass(frozen=True)
 class Moment:
+    """With `by` or `lags` it stands for several. Each list but the controls and fixed effects holds one at most."""
+
     name: str
-    place: str
+    source: str
     kind: Kind
     relative: bool
+    q: float
+    lags: list[int]
     outcome: Formula
-    regressor: list[Formula]  # none or one
+    regressor: list[Formula]
     instruments: list[Formula]
     controls: list[Formula]
-    fixed_effects: list[Formula]
-    where: list[Formula]  # none or one
+    where: list[Formula]
+    weight: list[Formula]
+    fixed_effects: list[Grouping]
+    by: list[Grouping]
+    # For each control, its base and exponent if the controls hold all the lower powers of that base too.
+    powers: list[tuple[Formula, int] | None]
 
     @classmethod
-    def of(cls, name: str, entry: MomentEntry, source: str) -> "Moment":
+    def of(cls, name: str, entry: MomentEntry, source: str, weight: str | None = None) -> "Moment":
+        """`weight` is the study's, which the entry's own replaces."""
         place, kind = f"{source}, moment {name!r}", KINDS[entry.kind]
-        for key in ("regressor", "instrument"):
+        for key in ("regressor", "instrument", "q", "lags"):
             if bool(getattr(entry, key)) != (needed := key in kind.needs):
                 cause = f"needs a key {key!r}. Add it" if needed else f"takes no {key!r}. Remove it, or change the kind"
                 raise DataError(f"{place}: kind {entry.kind!r} {cause}.")
@@ -59,16 +83,45 @@ class Moment:
         def formulas(texts: str | list[str] | None) -> list[Formula]:
             return [Formula(text, place) for text in ([texts] if isinstance(texts, str) else texts or [])]
 
-        outcome = Formula(entry.outcome, place)
+        outcome, controls = Formula(entry.outcome, place), formulas(entry.controls)
+        by = " # ".join(entry.by) if isinstance(entry.by, list) else entry.by
         return cls(
             name,
-            place,
+            source,
             kind,
             entry.relative,
+            entry.q or 0.5,
+            sorted(set(entry.lags or ())),
             Formula(f"log({entry.outcome})", place) if entry.log else outcome,
-            *map(formulas, (entry.regressor, entry.instrument, entry.controls, entry.fixed_effects, entry.where)),
+            formulas(entry.regressor),
+            formulas(entry.instrument),
+            controls,
+            formulas(entry.where),
+            formulas(entry.weight or weight),
+            [Grouping(text, place) for text in entry.fixed_effects],
+            [Grouping(by, place)] if by else [],
+            _polynomials(controls),
         )
+
+    @property
+    def place(self) -> str:
+        return f"{self.source}, moment {self.name!r}"
 
     @property
     def numeric(self) -> list[Formula]:
         return [self.outcome, *self.regressor, *self.instruments, *self.controls]
+
+    @property
+    def parts(self) -> list[Formula | Grouping]:
+        return [*self.numeric, *self.where, *self.weight, *self.fixed_effects, *self.by]
+
+
+def _polynomials(controls: list[Formula]) -> list[tuple[Formula, int] | None]:
+    powers = [formula.as_power() for formula in controls]
+    present = {(base.text, exponent) for base, exponent in powers}
+    return [
+        (base, exponent)
+        if 1 < exponent <= len(powers) and all((base.text, k) in present for k in range(1, exponent))
+        else None
+        for base, exponent in powers
+    ]

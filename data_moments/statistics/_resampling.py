@@ -1,71 +1,73 @@
-"""Bootstrap draws of all moments together, by redrawing whole clusters."""
+"""Bootstrap draws of all moments together, and their covariance."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from data_moments._errors import DataError
-from data_moments.statistics._sample import Sample, explained_products
+from data_moments._warnings import DRAWS_DISCARDED, HEAVY_TAILS
+from data_moments.statistics._design import Design
+from data_moments.statistics._sample import Sample
 
-_MOST_COLLAPSED_CELLS = 20_000_000
+MAX_DRAWS = 100_000
+_COUNTS_A_BATCH, _MOST_DRAWS_A_BATCH = 8_000_000, 100
+_PULLED_IN_TO = 3.0  # standard errors
+
+
+def check_options(draws: int, seed: int) -> None:
+    if not (isinstance(draws, int | np.integer) and isinstance(seed, int | np.integer)):
+        raise DataError(f"The number of draws and the seed must be whole numbers, not {draws!r} and {seed!r}.")
+    if not 2 <= draws <= MAX_DRAWS or seed < 0:
+        raise DataError(f"Give from 2 to {MAX_DRAWS:,} draws and a seed of 0 or more, not {draws:,} and {seed}.")
+
+
+def collect(
+    batch: Callable[[int], np.ndarray], count: int, places: Sequence[str], advance: Callable[[], None]
+) -> np.ndarray:
+    """`count` draws in which every moment is defined. `batch` makes at most as many as it is asked for."""
+    draws, discarded = list[np.ndarray](), np.zeros(len(places) + 1, int)
+    while len(draws) < count:
+        for values in batch(count - len(draws)):
+            if (undefined := ~np.isfinite(values)).any():
+                discarded += np.append(undefined, True)
+            else:
+                draws.append(values)
+                advance()
+        if discarded[-1] > max(count, 50):
+            place = places[int(discarded[:-1].argmax())]
+            raise DataError(f"{place} is not defined in most bootstrap draws: too few clusters bear on it. Drop it.")
+    if discarded[-1]:
+        DRAWS_DISCARDED.warn(count=discarded[-1])
+    return np.array(draws)
 
 
 def bootstrap_draws(
-    samples: Sequence[Sample], groups: np.ndarray, count: int, random: np.random.Generator, advance: Callable[[], None]
-) -> tuple[np.ndarray, int]:
-    """Draws [draw, moment], and how many more were discarded because some moment was not defined in them."""
-    # Clusters that no moment uses are no part of the sample.
-    used = np.unique(np.concatenate([np.unique(groups[sample.rows]) for sample in samples]))
-    moments = [_Redrawn(sample, np.searchsorted(used, groups), len(used)) for sample in samples]
-    draws: list[list[float]] = []
-    discarded = 0
-    while len(draws) < count:
-        counts = np.bincount(random.integers(len(used), size=len(used)), minlength=len(used)).astype(float)
-        values = [moment(counts) for moment in moments]
-        if np.isfinite(values).all():
-            draws.append(values)
-            advance()
-            continue
-        discarded += 1
-        if discarded > max(count, 50):
-            place = samples[int(np.isfinite(values).argmin())].moment.place
-            raise DataError(f"{place} is not defined in most bootstrap draws: too few clusters bear on it. Drop it.")
-    return np.array(draws), discarded
+    samples: Sequence[Sample], design: Design, count: int, random: np.random.Generator, advance: Callable[[], None]
+) -> np.ndarray:
+    """[draw, moment]. No table is copied: a unit that is drawn twice has twice its weight."""
+    moments = [sample.moment.kind.redrawn(sample, design.units[sample.rows]) for sample in samples]
+    largest = int(np.clip(_COUNTS_A_BATCH // design.count, 2, _MOST_DRAWS_A_BATCH))
+
+    def batch(most: int) -> np.ndarray:
+        drawn = [np.bincount(design.draw(random), minlength=design.count) for _ in range(min(most, largest))]
+        counts = np.array(drawn, np.int32).T.astype(float, order="C")
+        return np.column_stack([moment(counts) for moment in moments])
+
+    return collect(batch, count, [sample.place for sample in samples], advance)
 
 
-class _Redrawn:
-    """The moment as a function of how often each cluster is drawn. NaN where it is not defined."""
+def covariance_of(draws: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """A ratio may have no finite variance. Where a few draws would decide it, they are pulled in."""
+    low, middle, high = np.percentile(draws, (25, 50, 75), axis=0)
+    spread = (high - low) / 1.349
+    # The quartiles say little of draws that take few values, as those of a quantile or a rare share do.
+    smooth = np.array([len(np.unique(column)) > len(column) / 2 for column in draws.T])
+    heavy = smooth & (draws.std(axis=0, ddof=1) > (1.3 + 4 / np.sqrt(len(draws))) * spread) & (len(draws) >= 50)
+    if heavy.any():
+        HEAVY_TAILS.warn(moments=some_of(np.array(names)[heavy].tolist()))
+    reach = np.where(heavy, _PULLED_IN_TO * spread, np.inf)
+    return np.atleast_2d(np.cov(np.clip(draws, middle - reach, middle + reach).T))
 
-    def __init__(self, sample: Sample, groups: np.ndarray, n_groups: int) -> None:
-        groups = groups[sample.rows]
-        self._sample, self._groups = sample, groups
-        self._columns = np.column_stack([np.ones(len(groups)), sample.data])
-        self._used = sample.partialled[1]
-        self._by_group = None
-        size = self._columns.shape[1]
-        # Without fixed effects, each cluster's sums of products are all that matters.
-        if not sample.moment.fixed_effects and n_groups * size**2 <= _MOST_COLLAPSED_CELLS:
-            products = (a * b for a in self._columns.T for b in self._columns.T)
-            self._by_group = np.array([np.bincount(groups, product, n_groups) for product in products])
 
-    def _sums(self, counts: np.ndarray) -> tuple[float, float, np.ndarray]:
-        """The number of rows, the sum of the outcome, and the sums of products within groups."""
-        if self._by_group is not None:
-            sums = (self._by_group @ counts).reshape(self._columns.shape[1], -1)
-            return sums[0, 0], sums[0, 1], sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / max(sums[0, 0], 1)
-        weights = counts[self._groups]
-        within = self._sample.effects.remove(self._sample.data, weights)
-        return weights.sum(), weights @ self._columns[:, 1], within.T @ (within * weights[:, None])
-
-    def __call__(self, counts: np.ndarray) -> float:
-        sample, moment, main = self._sample, self._sample.moment, self._sample.main
-        try:
-            rows, total, products = self._sums(counts)
-        except ArithmeticError:
-            return np.nan
-        if rows <= self._used:
-            return np.nan
-        mean = sample.mean + total / rows * sample.outcome_unit
-        if moment.controls:
-            products = products[:main, :main] - explained_products(products[main:, main:], products[main:, :main], rows)
-        return moment.kind.in_draw(sample, rows, mean, products)
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

@@ -1,6 +1,6 @@
 """The rows that one moment uses, and what a kind of moment computes from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,101 +8,121 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_moments._errors import DataError
-from data_moments.files._sheet import Sheet
+from data_moments.statistics._controls import ROUNDING, added_by, basis_of, beyond, centred, size_of
 from data_moments.statistics._fixed_effects import FixedEffects
 
 if TYPE_CHECKING:
     from data_moments.statistics._moment import Moment
 
-# The share of a column's variation below which what is left of it is rounding error.
-NOTHING_LEFT = 1e-14
+# Takes how often each unit is drawn, [unit, draw], and gives the moment in each draw; NaN where it is not defined.
+Redrawn = Callable[[np.ndarray], np.ndarray]
+_NEARLY_EXPLAINED = 1e-3
 
 
 @dataclass(frozen=True)
 class Fitted:
     value: float
     influence: np.ndarray  # each row's share of the estimate's error
-    parameters: int  # degrees of freedom used
-
-    def standard_error(self, groups: np.ndarray | None = None) -> float:
-        """HC1, or clustered with the factor G / (G - 1) * (N - 1) / (N - K)."""
-        rows = len(self.influence)
-        sums = (
-            self.influence if groups is None else np.bincount(np.unique(groups, return_inverse=True)[1], self.influence)
-        )
-        if len(sums) < 2:
-            return np.nan
-        return float(np.sqrt(sums @ sums * len(sums) / (len(sums) - 1) * (rows - 1) / (rows - self.parameters)))
+    parameters: int  # the degrees of freedom that the errors allow for, without those of rows alone in their group
+    bearing: np.ndarray  # how much each row counts
+    tied: np.ndarray | None = None  # groups of rows whose influence is correlated even if the rows are independent
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of moment. `in_draw` takes a bootstrap draw's rows, mean outcome and partialled sums of products."""
+    """A kind of moment. `redrawn` takes a sample and the resampling unit of each of its rows."""
 
     fit: Callable[["Sample"], Fitted]
-    in_draw: Callable[["Sample", float, float, np.ndarray], float]
+    redrawn: Callable[["Sample", np.ndarray], Redrawn]
     needs: tuple[str, ...] = ()  # the keys that a study must give, besides the outcome
     takes_controls: bool = True
     may_be_relative: bool = False
+    value: Callable[["Sample"], float] | None = None  # where that alone is much quicker than `fit`
 
 
+@dataclass(frozen=True)
+class Partialled:
+    """Columns without what the controls and fixed effects explain. Each has size one, or is all zeros."""
+
+    main: np.ndarray  # the outcome, and any regressor or lag
+    units: np.ndarray  # the sizes that those had
+    instruments: np.ndarray
+    controls: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
-    """The complete rows that a moment uses. Its columns are the outcome, regressor, instruments and controls."""
+    """The complete rows of one moment. The weights average one."""
 
-    def __init__(self, moment: "Moment", sheet: Sheet) -> None:
-        self.moment = moment
-        eligible = moment.where[0].values(sheet) if moment.where else np.ones(len(sheet))
-        columns = [formula.values(sheet) for formula in moment.numeric]
-        groupings = [formula.groups(sheet) for formula in moment.fixed_effects]
-        complete = np.all([~np.isnan(column) for column in (eligible, *columns)] + [g >= 0 for g in groupings], axis=0)
-        self.rows = np.flatnonzero(complete & (eligible != 0))
-        self.dropped = int(np.sum(eligible != 0)) - len(self.rows)
-        if len(self.rows) < 2:
-            cause = f"{self.dropped} lack a value that it needs" if self.dropped else "no others meet its condition"
-            gaps = [np.isnan(column) for column in columns] + [grouping < 0 for grouping in groupings]
-            for formula, gap in zip([*moment.numeric, *moment.fixed_effects], gaps, strict=True):
-                if gap.all():
-                    cause = f"{formula.text} is missing or undefined in every row"
-            raise DataError(
-                f"{moment.place}: the sample is empty or nearly so ({len(self.rows)} rows; {cause}). "
-                "Check `where`, and that logs are taken of positive values."
-            )
-        data = np.column_stack([column[self.rows] for column in columns])
-        self.mean = float(data[:, 0].mean())
-        # Centred and scaled, so that sums of products lose no digits.
-        data -= data.mean(axis=0)
-        self.units = np.where(np.ptp(data, axis=0) > 0, data.std(axis=0), np.inf)
-        self.data = data / self.units
-        self.effects = FixedEffects([grouping[self.rows] for grouping in groupings], len(data))
-        self.main = len(columns) - len(moment.controls)
-        self.outcome_unit = self.units[0] if np.isfinite(self.units[0]) else 0.0
+    name: str
+    moment: "Moment"
+    rows: np.ndarray
+    weights: np.ndarray
+    main: np.ndarray
+    instruments: np.ndarray
+    controls: np.ndarray
+    groupings: Sequence[np.ndarray]
+
+    @property
+    def place(self) -> str:
+        return f"{self.moment.source}, moment {self.name!r}"
 
     @cached_property
-    def partialled(self) -> tuple[np.ndarray, int]:
-        """The main columns less what fixed effects and controls explain, and the degrees of freedom that takes."""
+    def mean(self) -> float:
+        return float(self.weights @ self.main[:, 0] / len(self.rows))
+
+    @cached_property
+    def effects(self) -> FixedEffects:
+        return FixedEffects(self.groupings)
+
+    @cached_property
+    def partialled(self) -> Partialled:
         try:
-            within = self.effects.remove(self.data, np.ones(len(self.data)))
+            return self._partialled()
         except ArithmeticError as error:
-            raise DataError(f"{self.moment.place}: {error}. Use fewer of them.") from None
-        main, controls = within[:, : self.main], within[:, self.main :]
-        basis = orthonormal_basis(controls)
-        return main - basis @ (basis.T @ main), self.effects.rank + basis.shape[1]
+            raise DataError(f"{self.place}: {error}. Use fewer of them.") from None
+
+    def _partialled(self) -> Partialled:
+        weights, effects, controls = self.weights, self.effects, self.controls
+        basis, main = basis_of(controls, effects, weights), centred(self.main, weights)
+        units = size_of(main, weights)
+        units[units <= ROUNDING * np.abs(self.main[0])] = 0.0
+        main = main / np.where(units > 0, units, np.inf)
+        if effects.groupings or basis.shape[1]:
+            main = beyond(effects.remove(main, weights), basis, weights)
+            left = size_of(main, weights)
+            for k in np.flatnonzero(left < _NEARLY_EXPLAINED):
+                left[k] *= added_by(self.main[:, [k]], controls, effects, weights).shape[1]
+            main, units = main / np.where(left > 0, left, np.inf), units * left
+        instruments = self.instruments
+        if instruments.shape[1]:
+            instruments = added_by(instruments, controls, effects, weights)
+        return Partialled(main, units, instruments, basis)
+
+    @property
+    def used(self) -> int:
+        """The degrees of freedom that the intercept, fixed effects and controls take."""
+        return self.effects.rank + self.partialled.controls.shape[1]
+
+    def dropped_controls(self) -> list[str]:
+        """Those that add nothing to the fixed effects and the controls before them."""
+        own = self.moment.controls
+        if self.partialled.controls.shape[1] == self.controls.shape[1]:
+            return []
+        ranks = [basis_of(self.controls[:, :k], self.effects, self.weights).shape[1] for k in range(len(own) + 1)]
+        return [formula.text for formula, gain in zip(own, np.diff(ranks), strict=True) if gain <= 0]
+
+    def _refuse_too_few(self) -> None:
+        moment = self.moment
+        if (moment.controls or moment.fixed_effects or moment.regressor) and len(self.rows) <= self.used + len(
+            moment.regressor
+        ):
+            raise DataError(f"{self.place}: {len(self.rows)} rows are too few for what it estimates. Use more.")
 
     def fit(self) -> Fitted:
-        moment, rows = self.moment, len(self.rows)
-        if rows <= self.partialled[1] + len(moment.regressor):
-            raise DataError(f"{moment.place}: {rows} rows are too few for its controls and fixed effects. Use fewer.")
-        return moment.kind.fit(self)
+        self._refuse_too_few()
+        return self.moment.kind.fit(self)
 
-
-def orthonormal_basis(columns: np.ndarray) -> np.ndarray:
-    """Orthonormal columns that span what is not rounding error."""
-    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    return left[:, singular**2 > NOTHING_LEFT * len(columns)]
-
-
-def explained_products(own: np.ndarray, cross: np.ndarray, rows: float) -> np.ndarray:
-    """Computes cross' own^-1 cross, ignoring directions that do not vary."""
-    values, vectors = np.linalg.eigh(own)
-    loadings = vectors[:, values > 1e-11 * rows].T @ cross
-    return loadings.T @ (loadings / values[values > 1e-11 * rows, None])
+    def value(self) -> float:
+        quick = self.moment.kind.value
+        return float(quick(self) if quick else self.fit().value)

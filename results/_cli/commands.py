@@ -62,12 +62,12 @@ def report(run: Run) -> None:
 
 @command(app, shared="out seed")
 def data(
-    path: Annotated[Path, Argument(metavar="PATH", help="A household file, or the folder of the Bangladesh surveys.")],
+    path: Annotated[Path, Argument(metavar="PATH", help="A file of rows, or the folder of the Bangladesh surveys.")],
     study: Annotated[str | None, Option(metavar="NAME_OR_FILE", help="bcm, panel, panel-logs or a study file.")] = None,
     resample: Annotated[str, Option(metavar="UNIT", help="cluster (or village), or household.")] = "cluster",
     bootstrap: Annotated[int, Option(metavar="N", help="The number of bootstrap draws.")] = 1000,
 ) -> None:
-    """Make targets, their covariance and draws from household data."""
+    """Make targets, their covariance and draws from raw data."""
 
 
 @command(app, shared="out settings targets covariance weights method bootstrap draws seed " + _RUNNING)

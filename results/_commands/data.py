@@ -1,4 +1,4 @@
-"""`smm data`: targets, their covariance and draws from household data."""
+"""`smm data`: targets, their covariance and draws from raw data."""
 
 from pathlib import Path
 
@@ -9,6 +9,14 @@ from results._output.delimited import to_csv
 from results._output.report import Report
 from results._reports.data import measurement_report
 from smm.running import digest, progress_bar
+
+
+def measurement_files(found: data_moments.Measurement) -> dict[str, str]:
+    return {
+        "targets.csv": to_csv(found.targets.reset_index()),
+        "covariance.csv": to_csv(found.covariance.reset_index()),
+        "draws.csv": to_csv(found.draws),
+    }
 
 
 def data(
@@ -28,12 +36,7 @@ def data(
     study = study or ("bcm" if Path(path).is_dir() else "panel")
     with collected_notices() as notices, progress_bar("Measuring and resampling", bootstrap, progress) as advance:
         found = data_moments.measure(path, study, bootstrap=bootstrap, resample=resample, seed=seed, on_draw=advance)
-    files = {
-        "targets.csv": to_csv(found.targets.reset_index()),
-        "covariance.csv": to_csv(found.covariance.reset_index()),
-        "draws.csv": to_csv(found.draws),
-    }
     options = {"study": Path(study).name, "bootstrap": bootstrap, "resample": found.resampled, "seed": seed}
     with job("data", options | {"targets": digest(found.targets.map("{:.9g}".format).to_dict())}, out) as work:
-        work.write_once(files)
+        work.write_once(measurement_files(found))
         return work.finish(measurement_report(found, notices))

@@ -1,6 +1,8 @@
 """Where a command's files go, and the journal of those commands that are not a single estimation."""
 
+import math
 import operator
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -26,6 +28,7 @@ Folder = str | Path | None
 
 # As `out`, a folder under runs/ named after the configuration: the same command resumes, and another never collides.
 AUTOMATIC = "runs/{name}"
+_FRACTION = re.compile(rb"(-?\d+\.\d+(?:e-?\d+)?)")
 
 
 def folder_for(out: Folder, name: str, configuration: object) -> Path | None:
@@ -40,6 +43,21 @@ def may_be_released(out: Folder, name: str) -> bool:
         runs = Path(AUTOMATIC).parent
         return any(begun_by_release(each) for each in runs.glob("*") if each.name.startswith(f"{name}-"))
     return out is not None and begun_by_release(Path(out))
+
+
+def write_missing(folder: Path, files: Mapping[str, str]) -> None:
+    for name, content in files.items():
+        if not (folder / name).exists():
+            write_atomically(folder / name, content)
+
+
+def _is_the_same(stored: bytes, made: bytes) -> bool:
+    """Another machine or version may round the last digits of a number differently."""
+    first, second = _FRACTION.split(stored), _FRACTION.split(made)
+    pairs = zip(first[1::2], second[1::2], strict=False)
+    return first[::2] == second[::2] and all(
+        math.isclose(float(a), float(b), rel_tol=1e-8, abs_tol=1e-14) for a, b in pairs
+    )
 
 
 @dataclass(frozen=True)
@@ -66,10 +84,9 @@ class Job:
         if self.folder is None:
             return
         for name, content in files.items():
-            if (self.folder / name).exists() and (self.folder / name).read_bytes() != content.encode():
-                raise InputError(f"{self.folder / name} already exists, with other content. Give another --out.")
-        for name, content in files.items():
-            write_atomically(self.folder / name, content)
+            if (path := self.folder / name).exists() and not _is_the_same(path.read_bytes(), content.encode()):
+                raise InputError(f"{path} already exists, with other content. Give another --out.")
+        write_missing(self.folder, files)
 
     def finish(self, report: Report) -> Report:
         if self.folder is not None:

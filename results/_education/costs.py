@@ -9,7 +9,7 @@ import pandas as pd
 
 import smm
 from data_moments.files import Sheet
-from data_moments.statistics import Moment, MomentEntry, Sample
+from data_moments.statistics import Design, Moment, MomentEntry, samples_of, standard_error
 from model import education
 from model.education import YEARS_A_PERIOD, costs_by_degree, discounted_utility, fit_gravity, flow_utility, period_flows
 from results._commands.folders import Folder, job
@@ -99,8 +99,9 @@ def estimate_elasticities(kappa: np.ndarray, felicity: np.ndarray) -> dict[str, 
             instrument="before" if instrumented else None,
             fixed_effects=effects,
         )
-        fitted = Sample(Moment.of(title, entry, "The elasticity"), sheet).fit()
-        found[name] = {"estimate": fitted.value, "se": fitted.standard_error(state.ravel()), "n": kappa.size}
+        [sample] = samples_of(Moment.of(title, entry, "The elasticity"), sheet).samples
+        fitted, by_state = sample.fit(), Design(state.ravel(), kappa.shape[1])
+        found[name] = {"estimate": fitted.value, "se": standard_error(sample, fitted, by_state), "n": kappa.size}
     return found
 
 

@@ -7,6 +7,14 @@ from results._output.report import Report, Section
 from results._output.table import Column, Row, Table, style_for, styled
 from smm.fit import Notice
 
+_ERRORS = {
+    "se_robust": "robust",
+    "se_clustered": "clustered",
+    "se_newey_west": "Newey-West",
+    "se_bootstrap": "bootstrap",
+}
+_UNITS = {"cluster": "whole clusters", "household": "households"}
+
 
 def measurement_report(found: Measurement, notices: list[Notice]) -> Report:
     tables = [_summary_table(found)]
@@ -14,7 +22,7 @@ def measurement_report(found: Measurement, notices: list[Notice]) -> Report:
     if found.definitions is not None:
         tables.append(_definitions_table(found.definitions))
         document["definitions"] = found.definitions.to_dict("records")
-    return Report("Moments from household data", document, [Section("Moments", tables=tables, brief=True)], notices)
+    return Report("Moments of the data", document, [Section("Moments", tables=tables, brief=True)], notices)
 
 
 def _summary_table(found: Measurement) -> Table:
@@ -22,11 +30,18 @@ def _summary_table(found: Measurement) -> Table:
     for name, row in found.summary.astype(float).iterrows():
         style = style_for(row["se_bootstrap"] / 10, row["value"] if abs(row["value"]) >= 1000 else None)
         style = ".4f" if style == ".3f" else style
-        errors = [styled(row[key], style) for key in ("se_robust", "se_clustered", "se_bootstrap")]
+        errors = [styled(row.get(key), style) for key in _ERRORS]
         rows.append([name, styled(row["value"], style), row["n"], row["clusters"], *errors, row["first_stage_f"]])
     columns = [Column("Moment", "text"), Column("Value"), Column("N", ".0f"), Column("Clusters", ".0f")]
-    columns += [Column(title, group="Standard error") for title in ("robust", "clustered", "bootstrap")]
-    notes = [f"{len(found.draws)} bootstrap draws, by {found.resampled}; targets.csv holds those errors."]
+    columns += [Column(title, group="Standard error") for title in _ERRORS.values()]
+    units = f"blocks of {found.block_length} periods" if found.block_length else _UNITS[found.resampled]
+    if found.resampled == "household" and found.summary["clusters"].isna().all():
+        units = "single rows"
+    notes = [f"The bootstrap makes {len(found.draws):,} draws of {units}. Its errors are those of the targets."]
+    if found.block_length:
+        notes.append(
+            f"The Newey-West errors use {found.block_length - 1} lags. The robust ones ignore serial correlation."
+        )
     if found.summary["n"].isna().any():
         notes.append("Moments without an N are published figures from other surveys, independent of the rest.")
     table = Table("targets", "Measured moments", [*columns, Column("First-stage F", ".1f")], rows, notes)

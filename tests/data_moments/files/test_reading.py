@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from data_moments import DataError, DataWarning, read_draws, read_matrix, read_targets
-from data_moments.files import _reading
+from data_moments.files import _limits
 from data_moments.files._numbers import Notation
 
 CLEAN = "moment,value,se\nshare,0.47,0.02\ngröße,-1.89,0.18\n"
@@ -130,7 +130,7 @@ def test_size_limits(saved, monkeypatch, tmp_path):
         file.truncate(101_000_000)
     with pytest.raises(DataError, match="limit for this kind of file is 100 MB"):
         read_targets(tmp_path / "huge.csv")
-    monkeypatch.setattr(_reading, "MAX_ROWS", 1)
+    monkeypatch.setattr(_limits, "MAX_ROWS", 1)
     with pytest.raises(DataError, match="limit of 1 rows"):
         read_targets(saved(CLEAN))
 

@@ -73,6 +73,7 @@ def test_a_gap_between_spaces_does_not_shift_cells(saved):
     ],
     ids=["arm", "district", "cp1252", "cp1251", "cp936", "text ids", "split ids", "German", "unused stray byte"],
 )
+@pytest.mark.filterwarnings("ignore::data_moments.DataWarning")
 def test_forms_of_households(measured, table):
     pd.testing.assert_frame_equal(measured(table), measured())
 

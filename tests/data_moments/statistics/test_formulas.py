@@ -24,8 +24,9 @@ def test_missing_values_in_formulas(text, expected):
 
 
 @pytest.mark.parametrize(
-    "text", ["open('made', 'w')", "y.mean()", "y[0]", "[a for a in y]", "lambda: 1", "y = 1", "'text'", "y is y"]
+    "text",
+    ["open('made', 'w')", "y.mean()", "y[0]", "[a for a in y]", "lambda: 1", "y = 1", "'text'", "y is y", "y # x"],
 )
 def test_formulas_are_not_code(text):
-    with pytest.raises(DataError, match="cannot"):
+    with pytest.raises(DataError, match="cannot|combines groups"):
         Formula(text, "test")

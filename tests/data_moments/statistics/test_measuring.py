@@ -1,14 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from data_moments import DataError, DataWarning, measure
-from data_moments.files._sheet import Sheet
-from data_moments.statistics import Moment, MomentEntry
-from data_moments.statistics._resampling import _Redrawn
-from data_moments.statistics._sample import Sample
 
 
 def households(seed=0, n=600):
@@ -52,26 +46,6 @@ def test_clustered_2sls_agrees_with_linearmodels(study, effects, instruments):
         peer.fit(cov_type="robust", debiased=True).std_errors["x"],
     ]
     assert found[["value", "se_clustered", "se_robust"]].tolist() == pytest.approx(expected, rel=1e-8)
-
-
-@given(
-    st.integers(0, 999),
-    st.sampled_from(["mean", "variance", "ols", "2sls"]),
-    st.sampled_from([[], ["region"], ["region", "year"]]),
-)
-def test_a_draw_equals_the_moment_on_repeated_rows(seed, kind, effects):
-    slope = kind in ("ols", "2sls")
-    entry = MomentEntry(
-        kind=kind,
-        outcome="y",
-        where="z2 > -1",
-        **({"regressor": "x", "controls": ["w"], "fixed_effects": effects, "relative": seed % 2 == 0} if slope else {}),
-        **({"instrument": "z"} if kind == "2sls" else {}),
-    )
-    moment, frame, counts = Moment.of("m", entry, "test"), households(seed), np.random.default_rng(seed).poisson(1, 40)
-    redrawn = _Redrawn(Sample(moment, Sheet.from_frame(frame, "data")), frame.village.to_numpy(), 40)
-    repeated = Sheet.from_frame(frame.loc[frame.index.repeat(counts[frame.village])], "data")
-    assert redrawn(counts.astype(float)) == pytest.approx(Sample(moment, repeated).fit().value, rel=1e-8)
 
 
 def test_the_error_of_a_relative_slope_matches_its_bootstrap(study):

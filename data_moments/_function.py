@@ -1,0 +1,213 @@
+"""The bootstrap of any function of a table."""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from data_moments._errors import DataError
+from data_moments._measure import warn_of_low_rank
+from data_moments._measurement import Measurement, measurement
+from data_moments._sampling import Sampling
+from data_moments._values import Statistic, named_numbers
+from data_moments._warnings import COPIES_MERGED, FEW_CLUSTERS, PERSISTENT_SERIES
+from data_moments.files._reading import read_frame, sheet_from_frame
+from data_moments.files._wanted import Wanted
+from data_moments.statistics import _series
+from data_moments.statistics._design import Design
+from data_moments.statistics._groups import is_nested
+from data_moments.statistics._resampling import check_options, collect, covariance_of, some_of
+from data_moments.statistics._selection import refuse_too_many
+
+_DRAWS_A_TASK, _FEW_CLUSTERS, _SHORT_SERIES = 10, 20, 30
+
+
+def bootstrap(
+    table: pd.DataFrame | str | Path,
+    function: Statistic,
+    *,
+    cluster: str | None = None,
+    draws: int = 1000,
+    seed: int = 0,
+    strata: str | None = None,
+    time: str | None = None,
+    household: str | None = None,
+    block_length: int | None = None,
+    jobs: int | None = 1,
+    on_draw: Callable[[], None] = lambda: None,
+) -> Measurement:
+    """Bootstrap any statistics of a table.
+
+    Args:
+        table: a DataFrame, or a file of rows.
+        function: takes a DataFrame with the same columns, and returns a dict or a Series of named numbers.
+        cluster: the column whose groups are redrawn whole. Each copy of a group gets ids of its own, in that column
+            and in any other that identifies something within it. Without it, households or else rows are redrawn.
+        draws: the number of bootstrap draws.
+        seed: the seed of the draws.
+        strata: the column within whose groups the clusters are redrawn.
+        time: without a cluster or household, the table is one series. It is sorted by this column and redrawn in
+            blocks. Put any lags in columns of their own beforehand, so that none reaches across two blocks.
+        household: the column that identifies the households of a panel.
+        block_length: the number of rows in a block. By default it is chosen from the data.
+        jobs: the number of processes, or None for one on each core. The result does not depend on it.
+        on_draw: is called after each draw, to show progress.
+    """
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    check_options(draws, seed)
+    for name, given in (("block_length", block_length), ("jobs", None if jobs == -1 else jobs)):
+        if given is not None and not (isinstance(given, int | np.integer) and given >= 1):
+            raise DataError(f"{name} is {given!r}. Give a whole number, 1 or more.")
+    frame = table if isinstance(table, pd.DataFrame) else read_frame(table)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(levels).reset_index(drop=True) if levels else frame.reset_index(drop=True)
+    cluster, household, strata, time = (
+        f"`{t}`" if t in frame.columns else t for t in (cluster, household, strata, time)
+    )
+    sampling = Sampling.of("The bootstrap", cluster, household, strata, time, block_length)
+    sheet, everything = sheet_from_frame(frame, Wanted(sampling.columns), "The data"), np.ones(len(frame), bool)
+    if len(frame) < 2:
+        raise DataError(f"The data have {len(frame)} rows, which is too few for a bootstrap.")
+    grouping = sampling.cluster or sampling.household
+    if clock := sampling.with_clock(sheet).clock if sampling.is_series else None:
+        frame = frame.iloc[clock.order].reset_index(drop=True)
+        design = Design.of_series(np.arange(len(frame)), everything, block_length or 1)
+    else:
+        design = sampling.design(sheet, everything, grouping)
+    if design.count < 2:
+        raise DataError("The data are all one cluster, which gives no error. Check `cluster`.")
+
+    redrawing = _Redrawing.of(frame, levels, function, design)
+    names, values = redrawing.names, redrawing.values
+    if draws <= len(names):
+        raise DataError(f"{draws} draws cannot give the covariance of {len(names)} moments. Ask for more.")
+    if sampling.is_series:
+        design = replace(design, block_length=block_length or redrawing.block_length(sampling.columns))
+        redrawing = replace(redrawing, design=design, in_order=[c for c in frame if c in sampling.columns])
+    elif grouping:
+        redrawing = replace(redrawing, ids=redrawing.find_ids([c for c in grouping.columns if c not in (strata or "")]))
+        if design.count < _FEW_CLUSTERS:
+            FEW_CLUSTERS.warn(moments=f"all moments ({design.count})")
+    warn_of_low_rank(design, len(names))
+
+    made, workers = 0, effective_n_jobs(jobs or -1)
+    with Parallel(workers) as parallel:
+
+        def batch(most: int) -> np.ndarray:
+            nonlocal made
+            numbers = np.arange(made, made := made + min(most, 5 * workers * _DRAWS_A_TASK if workers > 1 else 1))
+            parts = np.array_split(numbers, min(workers, len(numbers)))
+            if workers == 1:
+                return redrawing.draws(seed, numbers)
+            return np.vstack(parallel(delayed(redrawing.draws)(seed, part) for part in parts))
+
+        found = collect(batch, draws, [f"The moment {name!r}" for name in names], on_draw)
+    if sampling.is_series:
+        # A lag that reaches across two blocks would pull the draws towards zero.
+        found += values - found.mean(axis=0)
+    summary = pd.DataFrame({"value": values, "n": len(frame), "clusters": design.count if grouping else None}, names)
+    summary[["se_robust", "se_clustered", "first_stage_f"]] = np.nan
+    resampled = "block" if sampling.is_series else "cluster" if cluster else "household"
+    return measurement(summary, found, covariance_of(found, names), resampled, design.block_length)
+
+
+@dataclass(frozen=True)
+class _Redrawing:
+    """Builds each draw's table, and applies the function to it."""
+
+    frame: pd.DataFrame
+    levels: list[str]  # the columns that the function expects as the index
+    function: Statistic
+    design: Design
+    names: list[str]
+    values: np.ndarray
+    ids: Sequence[str] = ()  # the columns in which each copy of a unit gets values of its own
+    in_order: Sequence[str] = ()  # those that keep their original order, as a series' time does
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, levels: list[str], function: Statistic, design: Design) -> "_Redrawing":
+        found = named_numbers(function(frame.set_index(levels) if levels else frame.copy()))
+        refuse_too_many(len(found), "The function of the data")
+        if undefined := [name for name, value in found.items() if not math.isfinite(value)]:
+            raise DataError(f"The function gives no finite number for {some_of(undefined)} on the data themselves.")
+        return cls(frame, levels, function, design, list(found), np.array(list(found.values())))
+
+    def _applied(self, frame: pd.DataFrame) -> np.ndarray:
+        """NaN for a moment that is absent, and for all if the function cannot handle this table."""
+        with contextlib.suppress(ArithmeticError, LookupError, ValueError), np.errstate(all="ignore"):
+            found = named_numbers(self.function(frame.set_index(self.levels) if self.levels else frame))
+            return np.array([found.get(name, np.nan) for name in self.names])
+        return np.full(len(self.names), np.nan)
+
+    def find_ids(self, named: Sequence[str]) -> list[str]:
+        """The columns that identify something within a unit, and of which the function reads no more than that.
+
+        Giving each copy new values there cannot change the meaning, and keeps a groupby from merging copies.
+        """
+        ids = []
+        for name, column in self.frame.items():
+            codes = pd.factorize(column)[0]
+            could_be = column.dtype.kind not in "bmMc" and (codes >= 0).any()
+            if not (could_be and is_nested(codes[codes >= 0], self.design.units[codes >= 0])):
+                continue
+            shuffled = np.random.default_rng(0).permutation(codes.max() + 1)[codes]
+            trial = self.frame.copy()
+            trial[name] = _new_ids(column, np.where(codes < 0, -1, shuffled))
+            with contextlib.suppress(Exception):
+                if np.allclose(self._applied(trial), self.values, rtol=1e-9, atol=1e-12 * np.abs(self.values).min()):
+                    ids.append(name)
+                    continue
+            if name in named:
+                COPIES_MERGED.warn(column=name)
+        return ids
+
+    def block_length(self, times: Sequence[str]) -> int:
+        """The longest that any column needs, among those whose order matters to the function or that it reads."""
+        lengths, short = [1.0], []
+        for name, column in self.frame.items():
+            if name in times or column.dtype.kind not in "biuf":
+                continue
+            series, trial = column.to_numpy(float, na_value=np.nan), self.frame.copy()
+            trial[name] = np.sort(series) * 1.5 + 1
+            with contextlib.suppress(Exception):
+                if np.array_equal(self._applied(trial), self.values):
+                    continue
+            series = series[np.isfinite(series)]
+            if len(series) > 2:
+                # Squares can be persistent where levels are not, as with returns.
+                lengths += map(_series.block_length, (series, (series - series.mean()) ** 2))
+                short += [f"the column {name}"] * (_series.effective_size(series) < _SHORT_SERIES)
+        if short:
+            PERSISTENT_SERIES.warn(moments=some_of(short))
+        return math.ceil(max(lengths))
+
+    def draws(self, seed: int, numbers: np.ndarray) -> np.ndarray:
+        """Each draw has a stream of its own, so that no result depends on which process makes it."""
+        units = self.design.units
+        order, sizes = np.argsort(units, kind="stable"), np.bincount(units)
+        codes, found = {name: pd.factorize(self.frame[name])[0] for name in self.ids}, []
+        for number in numbers.tolist():
+            drawn = self.design.draw(np.random.default_rng([seed, number]))
+            copies = np.repeat(np.arange(len(drawn)), sizes[drawn])
+            within = np.arange(len(copies)) - (np.cumsum(sizes[drawn]) - sizes[drawn])[copies]
+            rows = order[(np.cumsum(sizes) - sizes)[drawn][copies] + within]
+            frame = self.frame.iloc[rows].reset_index(drop=True)
+            for name, own in codes.items():
+                renumbered = pd.factorize(copies * (own.max() + 1) + own[rows])[0]
+                frame[name] = _new_ids(self.frame[name], np.where(own[rows] < 0, -1, renumbered))
+            for name in self.in_order:
+                frame[name] = self.frame[name]
+            found.append(self._applied(frame))
+        return np.array(found)
+
+
+def _new_ids(like: pd.Series, codes: np.ndarray) -> pd.Series:
+    """Numbers or text, as the column was; missing where the code is -1."""
+    ids = pd.Series(codes + 1)
+    ids = ids if like.dtype.kind in "iuf" else ids.astype(str)
+    return (ids.astype("category") if isinstance(like.dtype, pd.CategoricalDtype) else ids).where(codes >= 0)

@@ -1,0 +1,129 @@
+"""Finds the table among rows of cells: its header, its data, and the notes around it."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from data_moments._errors import DataError
+from data_moments._warnings import CLOSING_NOTE, HASH_ROWS, SHORT_ROWS
+from data_moments.files._limits import refuse_too_many
+from data_moments.files._sheet import TEXT, Sheet
+from data_moments.files._text import key, tidy
+from data_moments.files._wanted import Wanted
+
+ROWS_SEARCHED, _CELLS_A_CHUNK, _OTHER_CELLS_STUDIED = 50, 500_000, 20_000
+_SUMMARY = re.compile(r"(grand_)?(totals?|sum|mean|average):?")
+_COMMENT, _NUMBER = re.compile(r"#(\s|$)"), re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?%?", re.IGNORECASE)
+_NAME_HEADINGS = ("moment", "moments", "name", "target")
+
+Rows = Iterator[tuple[int, Sequence[str]]]
+
+
+def header_row(head: Sequence[tuple[int, Sequence[str]]], wanted: Wanted) -> tuple[int, int]:
+    """The position and score of the first row that names most of the wanted columns; among equals, the widest."""
+    scores = [(wanted.score(cells), sum(bool(cell.strip()) for cell in cells)) for _, cells in head]
+    best = max(scores, default=(0, 0))
+    if wanted.others and best[0]:
+        # In a matrix, each row begins with a wanted name too, so the header is simply the first.
+        return next(k for k, score in enumerate(scores) if score[0] == best[0]), best[0]
+    return (scores.index(best) if scores else 0), best[0]
+
+
+def _header(cells: Sequence[str], below: Sequence[Sequence[str]], wanted: Wanted) -> Sequence[str]:
+    """One heading for each column of data, without the empty ones that a closing delimiter leaves."""
+    header = list(cells) or [""]
+    while len(header) > 1 and not tidy(header[-1]):
+        header.pop()
+    # R and Stata print a matrix with no corner cell above the row names.
+    cornerless = wanted.others and key(header[0]) and any(row and key(row[0]) == key(header[0]) for row in below)
+    if cornerless and any(len(row) > len(header) and row[len(header)].strip() for row in below):
+        return ["", *header]
+    return header
+
+
+def sheet_from_rows(rows: Rows, wanted: Wanted, source: str, delimiter: str | None = None) -> Sheet:
+    head = list(itertools.islice(rows, ROWS_SEARCHED))
+    if not any(cell.strip() for _, cells in head for cell in map(tidy, cells)):
+        raise DataError(f"{source} is empty. It needs a header that names {', '.join(wanted.required[:5])}.")
+    position, _ = header_row(head, wanted)
+    header = _header(head[position][1], [cells for _, cells in head[position + 1 :]], wanted)
+    selected = wanted.select(header, source)
+    notes, other_cells = [" ".join(cells) for _, cells in head[:position]], set[str]()
+    body = _data_rows(itertools.chain(head[position + 1 :], rows), header, source, delimiter, wanted.others, notes)
+    unread = [k for k in range(len(header)) if k not in selected.values()]
+
+    numbers: list[np.ndarray] = [np.empty(0, int)]
+    pieces: dict[str, list[np.ndarray]] = {name: [np.empty(0, TEXT)] for name in selected}
+    while chunk := list(itertools.islice(body, max(1, _CELLS_A_CHUNK // len(header)))):
+        numbers.append(np.array([number for number, _ in chunk]))
+        refuse_too_many(sum(map(len, numbers)), source)
+        if len(numbers) == 2 and unread:
+            studied = chunk[:: 1 + len(chunk) * len(unread) // _OTHER_CELLS_STUDIED]
+            other_cells = {cells[k] for _, cells in studied for k in unread if "," in cells[k] or "." in cells[k]}
+        for name, k in selected.items():
+            pieces[name].append(np.array([cells[k] for _, cells in chunk], TEXT))
+    columns = {name: np.concatenate(pieces.pop(name)) for name in selected}
+    return Sheet(source, columns, np.concatenate(numbers), delimiter, notes=notes, other_cells=other_cells)
+
+
+def _data_rows(
+    rows: Iterable[tuple[int, Sequence[str]]],
+    header: Sequence[str],
+    source: str,
+    delimiter: str | None,
+    ragged: bool,
+    remarks: list[str],
+) -> Rows:
+    """The rows of data, as wide as the header; without empty rows, comments, repeated headers or closing notes.
+
+    The comments and notes are added to `remarks`.
+    """
+    named = [k for k, cell in enumerate(header) if cell.strip()]
+    width, first, notes, last = named[-1] + 1, named[0], [], None
+    short, hashed = list[int](), list[int]()
+    for number, cells in rows:
+        if len(cells) != width or not cells[-1].strip() or cells[0].startswith("#"):
+            filled = [cell for cell in map(tidy, cells) if cell]
+            if not filled:
+                continue
+            if _COMMENT.match(filled[0]):
+                # An id may begin like a comment, so a row is data if it is full or holds numbers.
+                if not (len(filled) == width - first > 1 or any(map(_NUMBER.fullmatch, filled[1:width]))):
+                    remarks.append(" ".join(filled))
+                    continue
+                hashed.append(number)
+            if width - first > 1 and len(filled) == 1 and re.search(r"[^\W\d].*[ :]", filled[0]):
+                notes.append((number, filled[0]))
+                continue
+            if any(cell.strip() for cell in cells[width:]):
+                remedy = "Quote cells that hold commas, and write decimals with a point"
+                raise DataError(
+                    f"{source}, row {number} has more cells than the header has names. "
+                    f"{remedy if delimiter == ',' else 'Name every column'}."
+                )
+            if delimiter == " " and len(filled) < width and not ragged:
+                raise DataError(
+                    f"{source}, row {number} has fewer cells than the header has names, and spaces cannot show which "
+                    "is missing. Write NA there, or separate cells with commas."
+                )
+            if len(cells) < width and not ragged:
+                short.append(number)
+            cells = [*cells[:width], *[""] * (width - len(cells))]
+        if cells[first] == header[first] and list(cells) == list(header[:width]):
+            continue
+        if notes:
+            raise DataError(f"{source}, row {notes[0][0]} holds only {notes[0][1]!r:.60}. Fill it in, or remove it.")
+        last = number, cells
+        yield last
+    if last and _SUMMARY.fullmatch(key(last[1][first])) and key(header[first]) not in _NAME_HEADINGS:
+        raise DataError(f"{source}, row {last[0]} looks like a summary of the others ({last[1][first]}). Remove it.")
+    # A workbook does not store its empty last cells.
+    if short and delimiter:
+        SHORT_ROWS.warn(source=source, count=len(short), first=short[0])
+    if hashed and key(header[first]) not in _NAME_HEADINGS:
+        HASH_ROWS.warn(source=source, count=len(hashed), first=hashed[0])
+    for number, note in notes:
+        remarks.append(note)
+        CLOSING_NOTE.warn(source=source, row=number, note=note)
