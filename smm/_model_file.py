@@ -99,8 +99,8 @@ class ModelFile:
             (folder / name).write_bytes(source)
         return folder / self.path.name
 
-    def __call__(self, parameters: dict[str, float], **keywords: int) -> object:
-        return self._function(parameters, **keywords)
+    def __call__(self, *arguments: object, **keywords: int) -> object:
+        return self._function(*arguments, **keywords)
 
     @property
     def __signature__(self) -> inspect.Signature:

@@ -16,6 +16,7 @@ from data_moments.files import Schema, read_toml, warn_of_percentages
 from results._built_in import DEFAULT
 from results._commands.models import find_model, find_outcomes, outcomes_of_run, setup_of_run
 from results._commands.notices import collected_notices
+from results._commands.raw_data import DataTable, uncounted_noise, with_data
 from smm.estimation import Setup
 from smm.fit import Notice, cautions, record_of
 from smm.problem import (
@@ -54,6 +55,8 @@ class InferenceTable(Schema):
 
 class Configuration(Schema):
     model: Any = DEFAULT  # a name or a program's table, which `find_model` checks
+    data: DataTable | None = None
+    encoding: str | None = None
     targets: str | None = None
     covariance: str | None = None
     weights: str | None = None
@@ -84,6 +87,9 @@ class Overrides:
     exact: bool = False
     timeout: float | None = None
     budget: int | None = None
+    jobs: int | None = 1  # these two are for measuring raw data
+    progress: bool = False
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +121,7 @@ def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
         limits = {name: value for name in ("timeout", "budget") if (value := getattr(overrides, name)) is not None}
         setup = replace(setup, exact=overrides.exact or setup.exact, **limits)
         setup = _with_files(setup.with_parameters(overrides.settings), overrides, chosen, notices)
+        notices += uncounted_noise(setup)
     given = {name: getattr(overrides, name) for name in ("bootstrap", "simulated", "seed")}
     search = replace(setup.search, method=overrides.method or setup.search.method)
     return replace(setup, search=search, notices=tuple(notices), **{k: v for k, v in given.items() if v is not None})
@@ -152,7 +159,12 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, _C
         bootstrap=file.inference.bootstrap if overrides.draws is None else None,
         simulation_ratio=file.inference.simulation_ratio,
     )
-    return setup, _Chosen(file.moments, file.untargeted), replace(overrides, **paths)
+    if file.data:
+        if given := sorted(paths.keys() - {"weights"}):
+            raise smm.InputError(f"{path} has both [data] and `{given[0]}`. The data give that, so keep only one.")
+        changed: dict[str, Any] = {k: v for k in ("seed", "bootstrap") if (v := getattr(overrides, k)) is not None}
+        setup = with_data(replace(setup, **changed), file.data, folder, overrides.jobs, overrides.progress)
+    return setup, _Chosen(file.moments, file.untargeted), replace(overrides, **paths, encoding=file.encoding)
 
 
 def _with_files(setup: Setup, files: Overrides, chosen: _Chosen, notices: list[Notice]) -> Setup:
@@ -160,7 +172,11 @@ def _with_files(setup: Setup, files: Overrides, chosen: _Chosen, notices: list[N
     if files.targets is not None:
         at_start, is_start = ({}, False) if setup.description.moments else _moments_at_start(setup)
         setup = replace(setup, at_start=(setup.start_key, at_start) if is_start else None)
-        targets, covariance, draws = _read_targets(setup, files.targets, chosen.fitted, at_start), None, None
+        targets, covariance, draws = (
+            _read_targets(setup, files.targets, chosen.fitted, at_start, files.encoding),
+            None,
+            None,
+        )
     if targets.empty:
         raise smm.InputError('There are no targets. Add targets = "FILE" to the configuration, or give --targets.')
     # A stored run keeps its untargeted moments apart, and they stand unless a new file holds them.
@@ -173,12 +189,14 @@ def _with_files(setup: Setup, files: Overrides, chosen: _Chosen, notices: list[N
         targets, others, kept = pd.concat([targets, kept.table()]), list(kept.values), None
 
     if files.covariance is not None:
-        covariance = _with_any_of(partial(read_checked_matrix, files.covariance, definite=False), names, others)
+        covariance = _with_any_of(
+            partial(read_checked_matrix, files.covariance, definite=False, encoding=files.encoding), names, others
+        )
         ratio = (pd.Series(np.sqrt(np.diag(covariance)), covariance.index) / targets["se"])[names]
         if files.targets is not None and (apart := listed(ratio.index[(ratio > 1.25) | (ratio < 0.8)])):
             notices.append(cautions.SE_OVERRIDDEN(names=apart, targets=files.targets, covariance=files.covariance))
     if files.draws is not None:
-        draws = _with_any_of(partial(data_moments.read_draws, files.draws), names, others)
+        draws = _with_any_of(partial(data_moments.read_draws, files.draws, encoding=files.encoding), names, others)
         setup = replace(setup, bootstrap=None) if setup.draws is not None else setup
     data, untargeted = split_targets(targets, others, covariance, draws)
     setup = replace(
@@ -195,8 +213,12 @@ def _with_any_of(read: Callable[[list[str]], pd.DataFrame], names: list[str], ot
     return read(names)
 
 
-def read_checked_matrix(path: str | Path, names: Sequence[str], definite: bool = True) -> pd.DataFrame:
-    matrix = aligned_matrix(data_moments.read_matrix(path, names), names, str(path), definite=definite)
+def read_checked_matrix(
+    path: str | Path, names: Sequence[str], definite: bool = True, encoding: str | None = None
+) -> pd.DataFrame:
+    matrix = aligned_matrix(
+        data_moments.read_matrix(path, names, encoding=encoding), names, str(path), definite=definite
+    )
     return pd.DataFrame(matrix, names, names)
 
 
@@ -211,10 +233,12 @@ def read_weights(given: str | Path, names: Sequence[str]) -> str | pd.DataFrame:
     return read_checked_matrix(given, names)
 
 
-def _read_targets(setup: Setup, path: str | Path, chosen: list[str] | None, at_start: dict[str, float]) -> pd.DataFrame:
+def _read_targets(
+    setup: Setup, path: str | Path, chosen: list[str] | None, at_start: dict[str, float], encoding: str | None
+) -> pd.DataFrame:
     description = setup.description
     known = list(description.moments or at_start)
-    targets = data_moments.read_targets(path, known or None)
+    targets = data_moments.read_targets(path, known or None, encoding=encoding)
     if description.targets and chosen is None and (missing := [name for name in known if name not in targets.index]):
         raise smm.InputError(
             f"{path} has no row for {listed(missing)}. Add it; or, to fit fewer moments, list them as "

@@ -10,7 +10,7 @@ import data_moments
 import smm
 from results._built_in import built_in, built_in_name
 from results._commands.configuration import Overrides, load_setup, read_outcomes
-from results._commands.folders import Folder, folder_for, may_be_released
+from results._commands.folders import Folder, folder_for, may_be_released, write_missing
 from results._commands.models import outcomes_of_run, setup_of_run
 from results._output.report import Report, write_report
 from results._reports.fit import fit_report
@@ -61,6 +61,8 @@ def estimate(
         exact,
         timeout,
         budget,
+        jobs,
+        progress,
     )
     setup = load_setup(config, overrides)
     if from_run is not None:
@@ -75,7 +77,9 @@ def estimate(
     if (folder := folder_for(out, name, plan.configuration)) is None:
         return fit_report(plan.run(workers, None), setup.description)
     with locked(folder):
-        return _write(plan.run(workers, folder), folder, setup.description)
+        fit = plan.run(workers, folder)
+        write_missing(folder / "measured", setup.measured)
+        return _write(fit, folder, setup.description)
 
 
 def infer(

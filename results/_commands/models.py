@@ -8,6 +8,7 @@ from typing import Any
 import smm
 from data_moments.files import Schema, read_toml
 from results._built_in import PACKAGES, built_in, built_in_name
+from results._commands.measured_model import ORIGIN_KEY, measuring_as_stored
 from results._commands.programs import find_program, program_of_run
 from smm.estimation import Setup
 from smm.fit import Record
@@ -63,4 +64,6 @@ def setup_of_run(record: Record, folder: str | Path, model: str | None = None) -
             raise smm.InputError(f"{folder} is a run of the model {name}, but {where}. Give --model FILE.py:FUNCTION.")
         model = f"{path}:{name.rpartition(':')[2]}"
     description, origin = find_model(model, Path())
+    if stored := record.origin.get(ORIGIN_KEY):
+        description, origin = measuring_as_stored(description, stored), origin | {ORIGIN_KEY: stored}
     return replace(Setup.repeating(description, record.configuration), origin=origin)

@@ -62,7 +62,7 @@ def robustness(
         )
 
     overrides = Overrides(settings or {}, targets, covariance, weights, method, bootstrap, draws, seed=seed)
-    overrides = replace(overrides, exact=exact, timeout=timeout, budget=budget)
+    overrides = replace(overrides, exact=exact, timeout=timeout, budget=budget, jobs=jobs, progress=progress)
     setup = replace(load_setup(source, overrides), bootstrap=bootstrap if bootstrap or draws else 0)
     built_in = _read_variants(setup.description.variants) if setup.description.variants else VariantsFile()
     run = record_of(smm.load(from_run)) if from_run else None

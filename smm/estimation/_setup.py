@@ -65,6 +65,7 @@ class Setup:
     untargeted: Untargeted | None = None
     only_left_out: bool = False  # nobody asked for the untargeted moments by name
     outcomes: Model | None = None
+    measured: Mapping[str, str] = field(default_factory=dict)  # files that show how raw data became the targets
     at_start: tuple[object, Mapping[str, float]] | None = None  # a `start_key`, and the moments found there
 
     @classmethod

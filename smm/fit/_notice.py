@@ -43,7 +43,16 @@ class Caution:
 # Filled as rows are made, so that a built-in model can add its own. A test holds the manual's list to it.
 CAUTIONS: list[Caution] = []
 # A target that was misread undermines everything.
-_MISREAD = ("share_above_one", "decimal_comma")
+_MISREAD = ("share_above_one", "decimal_comma", "missing_code", "rounded_ids")
+# These are about raw data, and put the targets' own errors in doubt.
+_DOUBTFUL_ERRORS = (
+    "few_clusters",
+    "persistent_series",
+    "split_groups",
+    "copies_merged",
+    "tied_quantile",
+    "weak_first_stage",
+)
 
 
 def _row_or_namesake(warning: Notice) -> Caution | None:
@@ -65,6 +74,8 @@ def conclusion(warnings: Iterable[Notice]) -> str:
     for warning in ranked(warnings):
         if warning.code in _MISREAD:
             return "Check the targets before you report anything, because one of them may have been misread."
+        if warning.code in _DOUBTFUL_ERRORS:
+            return "Report the standard errors with care, because those of the data's moments are in doubt."
         if (row := _row_or_namesake(warning)) and row.conclusion:
             return row.conclusion
     return "The estimates, their standard errors and their intervals can be reported as they stand."

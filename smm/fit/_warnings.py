@@ -203,6 +203,13 @@ WORST_CASE_FAR_LARGER = Caution(
     "Give the targets' covariance or their draws, or report the worst-case errors.",
     "Report the worst-case errors, because no covariance is given and the errors depend much on it.",
 )
+NOISE_NOT_COUNTED = Caution(
+    "noise_not_counted",
+    "A model returns a simulated table, but has no argument `seed`.",
+    "The model returns a table but has no argument `seed`, so any noise from its random numbers is not in the errors.",
+    "Give it that argument, or set simulation_ratio. If it draws no random numbers, ignore this.",
+    "Count the simulation's noise before you report the standard errors, because they leave it out.",
+)
 _PARTLY = ("not_converged", "Some draws or points of a profile did not converge.")
 DRAWS_UNFINISHED = Caution(
     *_PARTLY,
