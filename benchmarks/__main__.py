@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     cheap_models,
     coverage,
+    data_errors,
     emulation,
     estimation,
     evaluation,
@@ -35,6 +36,8 @@ OTHERS = {
     "authors": estimation.authors_draws,
     "coverage": coverage.monte_carlo,
     "data": studies.household_data,
+    "data-errors": data_errors.against_the_spread,
+    "large-data": data_errors.large_tables,
     "policy": studies.policies,
     "education": studies.education_model,
     "robustness": studies.robustness_tables,
@@ -46,7 +49,7 @@ OTHERS = {
     "trust": trust.wrong_and_silent,
     "rugged": rugged.global_searches,
 }
-CASES = {"trust": trust.DESIGNS, "rugged": rugged.CASES}
+CASES = {"trust": trust.DESIGNS, "rugged": rugged.CASES, "data-errors": data_errors.DESIGNS}
 
 
 def main() -> None:
@@ -55,7 +58,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(everything)}; or all")
     parser.add_argument("--data", type=Path, help="the folder of the Bangladesh surveys and the authors' draws")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the runs")
-    replicated = parser.add_argument_group("trust and rugged")
+    replicated = parser.add_argument_group("trust, rugged and data-errors")
     replicated.add_argument("--replications", type=int, metavar="N", help="by default 200 for trust, 10 for rugged")
     replicated.add_argument("--only", metavar="NAME[,NAME]", help="designs or problems: wall, griewank, rastrigin_10")
     replicated.add_argument("--no-peers", action="store_true", help="leave out estimagic and scipy")

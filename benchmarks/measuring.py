@@ -83,7 +83,9 @@ class Bench:
                     peak = max(
                         peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
                     )
-                time.sleep(0.1)
+                # Looking more often would itself take a tenth of a core.
+                with contextlib.suppress(psutil.TimeoutExpired):
+                    process.wait(0.5)
             elapsed = time.perf_counter() - began
             log.seek(0)
             messages = log.read()
