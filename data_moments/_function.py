@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from data_moments.files._reading import read_frame, sheet_from_frame
 from data_moments.files._wanted import Wanted
 from data_moments.statistics import _series
 from data_moments.statistics._design import Design
-from data_moments.statistics._groups import is_nested
+from data_moments.statistics._groups import combined, is_nested
 from data_moments.statistics._resampling import check_options, collect, covariance_of, some_of
 from data_moments.statistics._selection import refuse_too_many
 
@@ -73,6 +73,9 @@ def bootstrap(
     sheet, everything = sheet_from_frame(frame, Wanted(sampling.columns), "The data"), np.ones(len(frame), bool)
     if len(frame) < 2:
         raise DataError(f"The data have {len(frame)} rows, which is too few for a bootstrap.")
+    # A column's own label may be a number, or differ in case from the name that was given.
+    places = Wanted(sampling.columns).select([str(name) for name in frame.columns], "The data")
+    labels = {name: frame.columns[place] for name, place in places.items()}
     grouping = sampling.cluster or sampling.household
     if clock := sampling.with_clock(sheet).clock if sampling.is_series else None:
         frame = frame.iloc[clock.order].reset_index(drop=True)
@@ -87,10 +90,13 @@ def bootstrap(
     if draws <= len(names):
         raise DataError(f"{draws} draws cannot give the covariance of {len(names)} moments. Ask for more.")
     if sampling.is_series:
-        design = replace(design, block_length=block_length or redrawing.block_length(sampling.columns))
-        redrawing = replace(redrawing, design=design, in_order=[c for c in frame if c in sampling.columns])
+        times = list(labels.values())
+        design = replace(design, block_length=block_length or redrawing.block_length(times))
+        redrawing = replace(redrawing, design=design, in_order=times)
     elif grouping:
-        redrawing = replace(redrawing, ids=redrawing.find_ids([c for c in grouping.columns if c not in (strata or "")]))
+        fixed = sampling.strata.columns if sampling.strata else []
+        named = [[labels[c] for c in g.columns if c not in fixed] for g in (sampling.cluster, sampling.household) if g]
+        redrawing = replace(redrawing, ids=redrawing.find_ids(named))
         if design.count < _FEW_CLUSTERS:
             FEW_CLUSTERS.warn(moments=f"all moments ({design.count})")
     warn_of_low_rank(design, len(names))
@@ -126,8 +132,8 @@ class _Redrawing:
     design: Design
     names: list[str]
     values: np.ndarray
-    ids: Sequence[str] = ()  # the columns in which each copy of a unit gets values of its own
-    in_order: Sequence[str] = ()  # those that keep their original order, as a series' time does
+    ids: Sequence[Hashable] = ()  # the columns in which each copy of a unit gets values of its own
+    in_order: Sequence[Hashable] = ()  # those that keep their original order, as a series' time does
 
     @classmethod
     def of(cls, frame: pd.DataFrame, levels: list[str], function: Statistic, design: Design) -> "_Redrawing":
@@ -144,29 +150,37 @@ class _Redrawing:
             return np.array([found.get(name, np.nan) for name in self.names])
         return np.full(len(self.names), np.nan)
 
-    def find_ids(self, named: Sequence[str]) -> list[str]:
+    def _is_unchanged_by(self, name: Hashable, column: pd.Series) -> bool:
+        trial = self.frame.copy()
+        trial[name] = column
+        with contextlib.suppress(Exception):
+            return _agree(self._applied(trial), self.values)
+        return False
+
+    def find_ids(self, groupings: Sequence[Sequence[Hashable]]) -> list[Hashable]:
         """The columns that identify something within a unit, and of which the function reads no more than that.
 
         Giving each copy new values there cannot change the meaning, and keeps a groupby from merging copies.
+        The columns of the `groupings` are tried even if their values recur, as when each district has a village 1.
         """
-        ids = []
+        ids, merged, units = [], [], self.design.units
         for name, column in self.frame.items():
-            codes = pd.factorize(column)[0]
-            could_be = column.dtype.kind not in "bmMc" and (codes >= 0).any()
-            if not (could_be and is_nested(codes[codes >= 0], self.design.units[codes >= 0])):
+            codes, is_named = pd.factorize(column)[0], any(name in each for each in groupings)
+            is_within = (codes >= 0).any() and is_nested(codes[codes >= 0], units[codes >= 0])
+            if not (is_named or (is_within and column.dtype.kind not in "bmMc")):
                 continue
+            codes = combined([units, codes])
             shuffled = np.random.default_rng(0).permutation(codes.max() + 1)[codes]
-            trial = self.frame.copy()
-            trial[name] = _new_ids(column, np.where(codes < 0, -1, shuffled))
-            with contextlib.suppress(Exception):
-                if np.allclose(self._applied(trial), self.values, rtol=1e-9, atol=1e-12 * np.abs(self.values).min()):
-                    ids.append(name)
-                    continue
-            if name in named:
-                COPIES_MERGED.warn(column=name)
+            if self._is_unchanged_by(name, _new_ids(column, np.where(codes < 0, -1, shuffled))):
+                ids.append(name)
+            elif is_named and is_within:
+                merged.append(name)
+        merged += [each[-1] for each in groupings if each and not {*each} & {*ids, *merged}]
+        for name in dict.fromkeys(merged):
+            COPIES_MERGED.warn(column=name)
         return ids
 
-    def block_length(self, times: Sequence[str]) -> int:
+    def block_length(self, times: Sequence[Hashable]) -> int:
         """The longest that any column needs, among those whose order matters to the function or that it reads."""
         lengths, short = [1.0], []
         for name, column in self.frame.items():
@@ -206,8 +220,15 @@ class _Redrawing:
         return np.array(found)
 
 
+def _agree(found: np.ndarray, values: np.ndarray) -> bool:
+    """But for rounding. Sums in another order differ, most of all in single precision or where they are zero."""
+    return np.allclose(found, values, rtol=1e-5, atol=1e-7 * min(1.0, np.abs(values).max()))
+
+
 def _new_ids(like: pd.Series, codes: np.ndarray) -> pd.Series:
-    """Numbers or text, as the column was; missing where the code is -1."""
+    """Numbers, times or text, as the column was; missing where the code is -1."""
     ids = pd.Series(codes + 1)
+    if like.dtype.kind == "M":
+        return pd.to_datetime(ids, unit="s").where(codes >= 0)
     ids = ids if like.dtype.kind in "iuf" else ids.astype(str)
     return (ids.astype("category") if isinstance(like.dtype, pd.CategoricalDtype) else ids).where(codes >= 0)

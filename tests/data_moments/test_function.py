@@ -90,3 +90,36 @@ def test_the_users_table_is_left_alone():
     table = PANEL.copy()
     bootstrap(table, lambda f: {"m": f.pop("y").mean()}, cluster="hh", draws=5)
     pd.testing.assert_frame_equal(table, PANEL)
+
+
+def squared_sums(*keys):
+    return lambda f: {"m": (f.groupby(list(keys)).y.count() ** 2).mean() + f.groupby(list(keys)).y.mean().mean()}
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "cluster"),
+    [
+        (PANEL.assign(y=(PANEL.y * 1e3 - PANEL.y.mean() * 1e3 + 9).astype("float32") / 1e3), ["hh"], "village"),
+        (PANEL.assign(number=PANEL.hh % 4), ["village", "number"], "village # number"),
+        (PANEL.assign(day=pd.to_datetime(PANEL.hh, unit="D")), ["day"], "day"),
+    ],
+    ids=["single precision", "ids that recur", "dates"],
+)
+def test_copies_stay_apart(table, keys, cluster):
+    def statistics(f):
+        return squared_sums(*keys)(f) | {"mean": f.groupby(keys).y.mean().mean()}
+
+    assert bootstrap(table, statistics, cluster=cluster, draws=4).draws["m"].between(24, 26).all()
+
+
+def test_a_moment_of_zero_does_not_merge_copies():
+    def statistics(f):
+        return squared_sums("hh")(f) | {"zero": f.groupby("hh").y.mean().mean()}
+
+    found = bootstrap(PANEL.assign(y=PANEL.y - PANEL.y.mean()), statistics, cluster="village", draws=4)
+    assert found.draws["m"].between(24, 26).all()
+
+
+def test_a_household_whose_id_matters_is_named():
+    with pytest.warns(DataWarning, match="depends on the values of hh"):
+        bootstrap(PANEL, lambda f: {"m": f.y[f.hh % 2 == 0].mean()}, cluster="village", household="HH", draws=4)
