@@ -64,8 +64,7 @@ def bootstrap(
         if given is not None and not (isinstance(given, int | np.integer) and given >= 1):
             raise DataError(f"{name} is {given!r}. Give a whole number, 1 or more.")
     frame = table if isinstance(table, pd.DataFrame) else read_frame(table)
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(levels).reset_index(drop=True) if levels else frame.reset_index(drop=True)
+    frame, index = _Index.taken_from(frame, function)
     cluster, household, strata, time = (
         f"`{t}`" if t in frame.columns else t for t in (cluster, household, strata, time)
     )
@@ -85,7 +84,7 @@ def bootstrap(
     if design.count < 2:
         raise DataError("The data are all one cluster, which gives no error. Check `cluster`.")
 
-    redrawing = _Redrawing.of(frame, levels, function, design)
+    redrawing = _Redrawing.of(frame, index, function, design)
     names, values = redrawing.names, redrawing.values
     if draws <= len(names):
         raise DataError(f"{draws} draws cannot give the covariance of {len(names)} moments. Ask for more.")
@@ -123,11 +122,48 @@ def bootstrap(
 
 
 @dataclass(frozen=True)
+class _Index:
+    """A table's index. While rows are redrawn it is held in columns, so that its ids too can be renewed."""
+
+    levels: Sequence[Hashable] = ()  # those columns
+    added: Sequence[Hashable] = ()  # the ones that the table itself lacks
+    names: Sequence[Hashable] = ()
+
+    @classmethod
+    def taken_from(cls, table: pd.DataFrame, function: Statistic) -> tuple[pd.DataFrame, "_Index"]:
+        frame, names = table.reset_index(drop=True), list(table.index.names)
+        if names == [None] and (table.index.equals(frame.index) or _ignores_index(function, table)):
+            return frame, cls()
+        levels, added = [], []
+        for k, name in enumerate(names):
+            column = pd.Series(table.index.get_level_values(k))
+            is_there = name is not None and name in frame.columns
+            if not (is_there and column.equals(frame[name])):
+                added.append(name := f"index {k}" if name is None or is_there else name)
+                frame[name] = column
+            levels.append(name)
+        return frame, cls(levels, added, names)
+
+    def put_on(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if not self.levels:
+            return frame
+        return frame.set_index(list(self.levels), drop=False).drop(columns=self.added).rename_axis(list(self.names))
+
+
+def _ignores_index(function: Statistic, table: pd.DataFrame) -> bool:
+    """If so, the rows are better numbered afresh, since repeated labels upset the alignment of Series."""
+    with contextlib.suppress(Exception):
+        own, plain = (named_numbers(function(each)) for each in (table.copy(), table.reset_index(drop=True)))
+        return list(own) == list(plain) and _agree(np.array([*plain.values()]), np.array([*own.values()]))
+    return False
+
+
+@dataclass(frozen=True)
 class _Redrawing:
     """Builds each draw's table, and applies the function to it."""
 
     frame: pd.DataFrame
-    levels: list[str]  # the columns that the function expects as the index
+    index: _Index
     function: Statistic
     design: Design
     names: list[str]
@@ -136,17 +172,17 @@ class _Redrawing:
     in_order: Sequence[Hashable] = ()  # those that keep their original order, as a series' time does
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, levels: list[str], function: Statistic, design: Design) -> "_Redrawing":
-        found = named_numbers(function(frame.set_index(levels) if levels else frame.copy()))
+    def of(cls, frame: pd.DataFrame, index: _Index, function: Statistic, design: Design) -> "_Redrawing":
+        found = named_numbers(function(index.put_on(frame.copy())))
         refuse_too_many(len(found), "The function of the data")
         if undefined := [name for name, value in found.items() if not math.isfinite(value)]:
             raise DataError(f"The function gives no finite number for {some_of(undefined)} on the data themselves.")
-        return cls(frame, levels, function, design, list(found), np.array(list(found.values())))
+        return cls(frame, index, function, design, list(found), np.array(list(found.values())))
 
     def _applied(self, frame: pd.DataFrame) -> np.ndarray:
         """NaN for a moment that is absent, and for all if the function cannot handle this table."""
         with contextlib.suppress(ArithmeticError, LookupError, ValueError), np.errstate(all="ignore"):
-            found = named_numbers(self.function(frame.set_index(self.levels) if self.levels else frame))
+            found = named_numbers(self.function(self.index.put_on(frame)))
             return np.array([found.get(name, np.nan) for name in self.names])
         return np.full(len(self.names), np.nan)
 

@@ -123,3 +123,12 @@ def test_a_moment_of_zero_does_not_merge_copies():
 def test_a_household_whose_id_matters_is_named():
     with pytest.warns(DataWarning, match="depends on the values of hh"):
         bootstrap(PANEL, lambda f: {"m": f.y[f.hh % 2 == 0].mean()}, cluster="village", household="HH", draws=4)
+
+
+@pytest.mark.parametrize("table", [PANEL.set_index(PANEL.hh.to_numpy()), PANEL.set_index("hh", drop=False)])
+def test_the_function_gets_the_index_that_the_table_had(table):
+    def statistics(f):
+        return {"m": (f.groupby(level=0).size() ** 2).mean() + f.y.mean()}
+
+    found = bootstrap(table, statistics, cluster="village", draws=4)
+    assert found.targets["value"].to_dict() == statistics(table) and found.draws["m"].between(24, 26).all()
