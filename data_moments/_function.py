@@ -14,7 +14,7 @@ from data_moments._measure import warn_of_low_rank
 from data_moments._measurement import Measurement, measurement
 from data_moments._sampling import Sampling
 from data_moments._values import Statistic, named_numbers
-from data_moments._warnings import COPIES_MERGED, FEW_CLUSTERS, PERSISTENT_SERIES
+from data_moments._warnings import COPIES_MERGED, DRAWS_OFF_CENTRE, FEW_CLUSTERS, PERSISTENT_SERIES, TIME_READ
 from data_moments.files._reading import read_frame, sheet_from_frame
 from data_moments.files._wanted import Wanted
 from data_moments.statistics import _series
@@ -23,7 +23,7 @@ from data_moments.statistics._groups import combined, is_nested
 from data_moments.statistics._resampling import check_options, collect, covariance_of, some_of
 from data_moments.statistics._selection import refuse_too_many
 
-_DRAWS_A_TASK, _FEW_CLUSTERS, _SHORT_SERIES = 10, 20, 30
+_DRAWS_A_TASK, _FEW_CLUSTERS, _SHORT_SERIES, _ENOUGH_DRAWS = 10, 20, 30, 30
 
 
 def bootstrap(
@@ -51,7 +51,8 @@ def bootstrap(
         seed: the seed of the draws.
         strata: the column within whose groups the clusters are redrawn.
         time: without a cluster or household, the table is one series. It is sorted by this column and redrawn in
-            blocks. Put any lags in columns of their own beforehand, so that none reaches across two blocks.
+            blocks. Put any lags in columns of their own beforehand, so that none reaches across two blocks. This
+            column stays in order, so do the same with any trend, season or subperiod.
         household: the column that identifies the households of a panel.
         block_length: the number of rows in a block. By default it is chosen from the data.
         jobs: the number of processes, or None for one on each core. The result does not depend on it.
@@ -89,7 +90,7 @@ def bootstrap(
     if draws <= len(names):
         raise DataError(f"{draws} draws cannot give the covariance of {len(names)} moments. Ask for more.")
     if sampling.is_series:
-        times = list(labels.values())
+        redrawing.warn_if_time_is_read(times := list(labels.values()))
         design = replace(design, block_length=block_length or redrawing.block_length(times))
         redrawing = replace(redrawing, design=design, in_order=times)
     elif grouping:
@@ -112,6 +113,7 @@ def bootstrap(
             return np.vstack(parallel(delayed(redrawing.draws)(seed, part) for part in parts))
 
         found = collect(batch, draws, [f"The moment {name!r}" for name in names], on_draw)
+    _warn_if_off_centre(found, values, names, sampling.is_series)
     if sampling.is_series:
         # A lag that reaches across two blocks would pull the draws towards zero.
         found += values - found.mean(axis=0)
@@ -119,6 +121,19 @@ def bootstrap(
     summary[["se_robust", "se_clustered", "first_stage_f"]] = np.nan
     resampled = "block" if sampling.is_series else "cluster" if cluster else "household"
     return measurement(summary, found, covariance_of(found, names), resampled, design.block_length)
+
+
+def _warn_if_off_centre(draws: np.ndarray, values: np.ndarray, names: Sequence[str], is_series: bool) -> None:
+    """That is the sign of a function to which a redrawn table does not mean what the data do."""
+    spread = draws.std(axis=0, ddof=1)
+    far = (spread > 0) & (np.abs(draws.mean(axis=0) - values) > (1 + 3 / np.sqrt(len(draws))) * spread)
+    if far.any() and len(draws) >= _ENOUGH_DRAWS:
+        remedy = (
+            "Put any lags, trends, seasons or filtered series in columns of their own beforehand."
+            if is_series
+            else "If the function groups or merges rows, name those groups as `cluster`, and merge other tables first."
+        )
+        DRAWS_OFF_CENTRE.warn(moments=some_of(np.array(names)[far].tolist()), remedy=remedy)
 
 
 @dataclass(frozen=True)
@@ -215,6 +230,21 @@ class _Redrawing:
         for name in dict.fromkeys(merged):
             COPIES_MERGED.warn(column=name)
         return ids
+
+    def warn_if_time_is_read(self, times: Sequence[Hashable]) -> None:
+        """Sorting by time, or merging on it, gives the same for a series that begins later."""
+        for name in times:
+            column = self.frame[name]
+            if column.dtype.kind == "M":
+                later = column + pd.DateOffset(years=28)  # after which the calendar repeats
+            elif column.dtype.kind in "iuf" or isinstance(column.dtype, pd.PeriodDtype):
+                later = column + 12
+            elif pd.api.types.infer_dtype(column) == "string":
+                later = column.str.replace(r"\d{4}", lambda year: str(int(year[0]) + 28), n=1, regex=True)
+            else:
+                continue
+            if not self._is_unchanged_by(name, later):
+                TIME_READ.warn(column=name)
 
     def block_length(self, times: Sequence[Hashable]) -> int:
         """The longest that any column needs, among those whose order matters to the function or that it reads."""

@@ -155,6 +155,19 @@ COPIES_MERGED = Caution(
     "The function depends on the values of {column}, so all copies of a redrawn unit keep the same one.",
     "If it also groups by {column}, the errors are wrong. Then put what it reads from the ids in another column.",
 )
+TIME_READ = Caution(
+    "time_read",
+    "A function of one series uses the values of its time, as for a subperiod.",
+    "The function depends on the values of {column}, which stay in order while the other columns are redrawn, so the "
+    "errors are wrong.",
+    "Put what it reads from the time, such as a subperiod or a season, in a column of its own.",
+)
+DRAWS_OFF_CENTRE = Caution(
+    "draws_off_centre",
+    "A function's bootstrap draws lie more than a standard error from its value in the data.",
+    "The draws of {moments} centre more than a standard error from the value in the data, so the errors are doubtful.",
+    "{remedy}",
+)
 DRAWS_DISCARDED = Caution(
     "draws_discarded",
     "A moment is not defined in some bootstrap draws of the data.",

@@ -132,3 +132,20 @@ def test_the_function_gets_the_index_that_the_table_had(table):
 
     found = bootstrap(table, statistics, cluster="village", draws=4)
     assert found.targets["value"].to_dict() == statistics(table) and found.draws["m"].between(24, 26).all()
+
+
+@pytest.mark.parametrize("time", ["t", "date", "text"])
+def test_a_subperiod_that_is_read_from_the_time_gets_a_warning(time):
+    f = series().assign(date=lambda f: pd.to_datetime(f.t, unit="D"), text=lambda f: f.date.astype(str))
+    middle = f[time].iloc[len(f) // 2]
+    with pytest.warns(DataWarning, match=f"depends on the values of {time}"):
+        bootstrap(f, lambda f: {"m": f.y[f[time] > middle].mean()}, time=time, draws=3, block_length=5)
+    bootstrap(f, lambda f: {"m": f.sort_values(time).y.diff().std()}, time=time, draws=3, block_length=5)
+
+
+def test_draws_that_miss_the_value_get_a_warning():
+    trending = series().assign(y=lambda f: f.y + f.t)
+    with pytest.warns(DataWarning, match="centre more than .* trends"):
+        bootstrap(trending, lambda f: {"m": np.polyfit(f.t, f.y, 1)[0]}, time="t", draws=30, block_length=5)
+    with pytest.warns(DataWarning, match="centre more than .* `cluster`"):
+        bootstrap(PANEL, squared_sums("hh"), draws=30)
