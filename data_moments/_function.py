@@ -64,10 +64,16 @@ def bootstrap(
     for name, given in (("block_length", block_length), ("jobs", None if jobs == -1 else jobs)):
         if given is not None and not (isinstance(given, int | np.integer) and given >= 1):
             raise DataError(f"{name} is {given!r}. Give a whole number, 1 or more.")
+    if not callable(function):
+        raise DataError(f"The function is {function!r:.60}. Give a function of the table; for a study, use `measure`.")
+    for name, text in (("cluster", cluster), ("household", household), ("strata", strata), ("time", time)):
+        if not isinstance(text, str | int | np.integer | None):
+            raise DataError(f'{name} is a {type(text).__name__}. Name a column, or several as in "state # wave".')
     frame = table if isinstance(table, pd.DataFrame) else read_frame(table)
     frame, index = _Index.taken_from(frame, function)
     cluster, household, strata, time = (
-        f"`{t}`" if t in frame.columns else t for t in (cluster, household, strata, time)
+        f"`{t}`" if t is not None and (t in frame.columns or not isinstance(t, str)) else t
+        for t in (cluster, household, strata, time)
     )
     sampling = Sampling.of("The bootstrap", cluster, household, strata, time, block_length)
     sheet, everything = sheet_from_frame(frame, Wanted(sampling.columns), "The data"), np.ones(len(frame), bool)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from data_moments._errors import DataError
 from data_moments._study import Study
+from data_moments.files._reading import read_frame
 
 Statistic = Callable[[pd.DataFrame], Any]
 
@@ -22,7 +23,7 @@ def moments(table: pd.DataFrame | str | Path, study: str | Path | Statistic) -> 
         study: the path of a study file; or a function that takes the DataFrame and returns named numbers.
     """
     if callable(study):
-        return named_numbers(study(table))
+        return named_numbers(study(read_frame(table) if isinstance(table, str | Path) else table))
     path = Path(study).resolve()
     definition = _read(path, path.read_bytes()) if path.is_file() and path.stat().st_size < 1e6 else Study.read(study)
     return definition.values(table)

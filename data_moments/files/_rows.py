@@ -24,6 +24,12 @@ Rows = Iterator[tuple[int, Sequence[str]]]
 def header_row(head: Sequence[tuple[int, Sequence[str]]], wanted: Wanted) -> tuple[int, int]:
     """The position and score of the first row that names most of the wanted columns; among equals, the widest."""
     scores = [(wanted.score(cells), sum(bool(cell.strip()) for cell in cells)) for _, cells in head]
+    if wanted.others and not wanted.required:
+        # Here the width alone decides, and pandas and R leave the heading of the row names empty.
+        scores = [
+            (score, width + (width > 0 and not cells[0].strip()))
+            for (score, width), (_, cells) in zip(scores, head, strict=True)
+        ]
     best = max(scores, default=(0, 0))
     if wanted.others and best[0]:
         # In a matrix, each row begins with a wanted name too, so the header is simply the first.
@@ -51,7 +57,8 @@ def sheet_from_rows(rows: Rows, wanted: Wanted, source: str, delimiter: str | No
     header = _header(head[position][1], [cells for _, cells in head[position + 1 :]], wanted)
     selected = wanted.select(header, source)
     notes, other_cells = [" ".join(cells) for _, cells in head[:position]], set[str]()
-    body = _data_rows(itertools.chain(head[position + 1 :], rows), header, source, delimiter, wanted.others, notes)
+    is_matrix = wanted.others and bool(wanted.required)
+    body = _data_rows(itertools.chain(head[position + 1 :], rows), header, source, delimiter, is_matrix, notes)
     unread = [k for k in range(len(header)) if k not in selected.values()]
 
     numbers: list[np.ndarray] = [np.empty(0, int)]

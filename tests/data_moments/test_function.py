@@ -77,6 +77,9 @@ def test_draws_in_which_the_function_fails_are_replaced():
         (lambda f: {"m": 1.0}, {}, "same in every bootstrap draw"),
         (within, {"cluster": "vilage"}, "no column 'vilage'"),
         (within, {"time": "year"}, "name its `household`"),
+        (within, {"cluster": ["village", "hh"]}, "state # wave"),
+        (within, {"cluster": 7}, "no column '7'"),
+        ("study.toml", {}, "use `measure`"),
         (within, {"jobs": 0}, "jobs is 0"),
         (within, {"draws": 2}, "Ask for more"),
     ],
@@ -149,3 +152,11 @@ def test_draws_that_miss_the_value_get_a_warning():
         bootstrap(trending, lambda f: {"m": np.polyfit(f.t, f.y, 1)[0]}, time="t", draws=30, block_length=5)
     with pytest.warns(DataWarning, match="centre more than .* `cluster`"):
         bootstrap(PANEL, squared_sums("hh"), draws=30)
+
+
+def test_a_function_gets_the_table_that_pandas_saved(tmp_path):
+    PANEL.to_csv(path := tmp_path / "panel.csv")
+    assert moments(path, within) == pytest.approx(within(PANEL))
+    path.write_text("hh,x,y\n1,2,3\n1,4\n")
+    with pytest.warns(DataWarning, match="fewer cells"):
+        moments(path, lambda f: {"m": f.y.mean()})
