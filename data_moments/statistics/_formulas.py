@@ -41,6 +41,7 @@ _FULL_DATE = re.compile(
     r"\b(\d{4}([-/])\d{1,2}\2\d{1,2}|\d{1,2}([-/])\d{1,2}\3\d{4}|\d{4}\.\d+\.\d+|\d+-?[A-Za-z]{3}-?\d{4})(?!\d)"
 )
 _MONTH = re.compile(r"(?<=[<>=] )(?:19|20)\d\d-[01]\d\b(?!-)|(?<=[<>=])(?:19|20)\d\d-[01]\d\b(?!-)")
+_DATE_AS_NUMBER = re.compile(r"(18|19|20|21)\d\d(\d\d){0,2}")
 _STRING = re.compile(r"""("[^"]*"|'[^']*'|[\u201c\u201e][^\u201c\u201d]*[\u201c\u201d]|\u2018[^\u2019]*\u2019)""")
 _OPERATORS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
@@ -175,11 +176,21 @@ class Formula:
             case ast.Name() as column, _, ast.Constant(value=str() as text) if type(op) in _COMPARISONS:
                 name = self._column(column)
                 return lambda sheet: self._against_text(sheet, name, op, text)
-            case ast.Constant(value=str()), _, ast.Name() if type(op) in _MIRRORED:
+            case ast.Name() as column, _, ast.Constant(value=int() as number) if type(op) in _COMPARISONS:
+                compared = self._apply(_COMPARISONS[type(op)], left, right)
+                name = self._quoted.get(column.id, column.id)
+                return lambda sheet: compared(self._without_date_as_number(sheet, name, number))
+            case ast.Constant(value=str() | int()), _, ast.Name() if type(op) in _MIRRORED:
                 return self._compare(right, _MIRRORED[type(op)](), left)
         if type(op) not in _COMPARISONS:
             raise self._refusal(f"holds a comparison that a formula cannot. {_ALLOWED}")
         return self._apply(_COMPARISONS[type(op)], left, right)
+
+    def _without_date_as_number(self, sheet: Sheet, name: str, number: int) -> Sheet:
+        """Dates are counted from 1960, so date >= 2020 would hold from 1965 on."""
+        if sheet.dates.get(name, "y") != "y" and _DATE_AS_NUMBER.fullmatch(str(number)):
+            raise self._refusal(f'compares the dates in {name!r} with a number. Write a date, as in "2020-01-01".')
+        return sheet
 
     def _equals_text(self, sheet: Sheet, name: str, text: str) -> np.ndarray:
         try:
