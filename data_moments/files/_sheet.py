@@ -49,20 +49,22 @@ class Sheet:
         columns, labels, single, dates = {}, {}, set(), {}
         for name, column in zip(map(str, frame.columns), (column for _, column in frame.items()), strict=True):
             column = column.infer_objects() if column.dtype == object else column
+            if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind in "biuf":
+                column = pd.Series(pd.array(column.cat.categories).take(column.cat.codes, allow_fill=True))
             if isinstance(column.dtype, pd.PeriodDtype):
                 column = column.dt.start_time
             if column.dtype.kind == "M":
                 days = (column.dt.tz_localize(None) - pd.Timestamp(1960, 1, 1)) / pd.Timedelta(days=1)
                 columns[name], dates[name] = days.to_numpy(float, na_value=np.nan), "d"
-            elif isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind not in "biuf":
+            elif isinstance(column.dtype, pd.CategoricalDtype):
                 columns[name] = np.where(column.isna(), np.nan, column.cat.codes)
                 labels[name] = {float(code): str(label) for code, label in enumerate(column.cat.categories)}
-            elif column.dtype == np.float32:
+            elif column.dtype in (np.float32, pd.Float32Dtype()):
                 # As it was typed: 0.1, and not 0.10000000149.
-                values, position = np.unique(column.to_numpy(), return_inverse=True)
+                values, position = np.unique(column.to_numpy(np.float32, na_value=np.nan), return_inverse=True)
                 columns[name] = values.astype(str).astype(float)[position]
                 single.add(name)
-            elif column.dtype.kind in "biuf" and not (column.dtype.kind in "iu" and column.abs().max() > 2**53):
+            elif column.dtype.kind in "biuf" and not (column.dtype.kind in "iu" and (column.abs() > 2**53).any()):
                 columns[name] = column.to_numpy(float, na_value=np.nan)
             else:
                 columns[name] = column.astype(object).where(column.notna(), "").to_numpy().astype(TEXT)
