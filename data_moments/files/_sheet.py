@@ -49,8 +49,10 @@ class Sheet:
         columns, labels, single, dates = {}, {}, set(), {}
         for name, column in zip(map(str, frame.columns), (column for _, column in frame.items()), strict=True):
             column = column.infer_objects() if column.dtype == object else column
-            if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind in "biuf":
-                column = pd.Series(pd.array(column.cat.categories).take(column.cat.codes, allow_fill=True))
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                kinds = pd.Series(column.cat.categories).infer_objects()
+                if kinds.dtype.kind in "biuf":
+                    column = pd.Series(pd.array(kinds.to_numpy()).take(column.cat.codes, allow_fill=True))
             if isinstance(column.dtype, pd.PeriodDtype):
                 column = column.dt.start_time
             if column.dtype.kind == "M":
