@@ -24,6 +24,7 @@ from data_moments.statistics._resampling import check_options, collect, covarian
 from data_moments.statistics._selection import refuse_too_many
 
 _DRAWS_A_TASK, _FEW_CLUSTERS, _SHORT_SERIES, _ENOUGH_DRAWS = 10, 20, 30, 30
+_ROUNDING, _DOUBLE_ROUNDING = 1e-5, 1e-9
 
 
 def bootstrap(
@@ -207,11 +208,11 @@ class _Redrawing:
             return np.array([found.get(name, np.nan) for name in self.names])
         return np.full(len(self.names), np.nan)
 
-    def _is_unchanged_by(self, name: Hashable, column: pd.Series) -> bool:
+    def _is_unchanged_by(self, name: Hashable, column: pd.Series, tolerance: float = _ROUNDING) -> bool:
         trial = self.frame.copy()
         trial[name] = column
         with contextlib.suppress(Exception):
-            return _agree(self._applied(trial), self.values)
+            return _agree(self._applied(trial), self.values, tolerance)
         return False
 
     def find_ids(self, groupings: Sequence[Sequence[Hashable]]) -> list[Hashable]:
@@ -228,7 +229,10 @@ class _Redrawing:
                 continue
             codes = combined([units, codes])
             shuffled = np.random.default_rng(0).permutation(codes.max() + 1)[codes]
-            if self._is_unchanged_by(name, _new_ids(column, np.where(codes < 0, -1, shuffled))):
+            # Fractions are more likely weights than ids, and weights may move a mean only slightly.
+            is_fractional = not is_named and column.dtype.kind == "f" and (column % 1 > 0).any()
+            trial = _new_ids(column, np.where(codes < 0, -1, shuffled))
+            if self._is_unchanged_by(name, trial, _DOUBLE_ROUNDING if is_fractional else _ROUNDING):
                 ids.append(name)
             elif is_named and is_within:
                 merged.append(name)
@@ -292,9 +296,9 @@ class _Redrawing:
         return np.array(found)
 
 
-def _agree(found: np.ndarray, values: np.ndarray) -> bool:
+def _agree(found: np.ndarray, values: np.ndarray, tolerance: float = _ROUNDING) -> bool:
     """But for rounding. Sums in another order differ, most of all in single precision or where they are zero."""
-    return np.allclose(found, values, rtol=1e-5, atol=1e-7 * min(1.0, np.abs(values).max()))
+    return np.allclose(found, values, rtol=tolerance, atol=1e-12 * min(1.0, np.abs(values).max()))
 
 
 def _new_ids(like: pd.Series, codes: np.ndarray) -> pd.Series:

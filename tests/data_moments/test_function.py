@@ -160,3 +160,13 @@ def test_a_function_gets_the_table_that_pandas_saved(tmp_path):
     path.write_text("hh,x,y\n1,2,3\n1,4\n")
     with pytest.warns(DataWarning, match="fewer cells"):
         moments(path, lambda f: {"m": f.y.mean()})
+
+
+def test_weights_that_barely_move_a_moment_are_not_taken_for_ids():
+    def statistics(f):
+        largest.append(f.w.max())
+        return {"m": 1e5 + np.average(f.y, weights=f.w)}
+
+    largest = []
+    bootstrap(PANEL.assign(w=1 + PANEL.hh / 100), statistics, cluster="village", draws=3)
+    assert largest[-1] < 2
