@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 .PHONY: estimate replicate test lint benchmark
+.NOTPARALLEL:
 
 estimate: .venv/.installed
 	$(BIN)/smm estimate --out runs/main
@@ -20,13 +21,34 @@ lint: .venv/.installed-dev
 benchmark: .venv/.installed-benchmarks
 	$(BIN)/python -m benchmarks
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+OLDEST := $(shell sed -n 's/^requires-python = ">=\([0-9.]*\)".*/\1/p' pyproject.toml)
+NEW_ENOUGH := import sys; assert sys.version_info >= tuple(map(int, "$(OLDEST)".split(".")))
 
-.venv/.installed: pyproject.toml | $(BIN)/python
+# Keeps the target's environment if it is sound, and otherwise makes it afresh. One whose first installation
+# failed or was interrupted still holds .unfinished, since its Python may be to blame.
+define environment
+@if [ -e $(@D)/.unfinished ] || ! $(@D)/bin/python -c '$(NEW_ENOUGH); import pip' 2>/dev/null; then \
+  if ! $(PYTHON) -c '$(NEW_ENOUGH)' 2>/dev/null; then \
+    echo "This project needs Python $(OLDEST) or later, but $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing)." >&2; \
+    echo "Name a newer one, as in: make PYTHON=python3.12 $(MAKECMDGOALS)" >&2; \
+    exit 1; \
+  fi; \
+  echo "Making $(@D) with $(PYTHON)"; \
+  base=$$($(PYTHON) -c 'import sys; print(sys._base_executable)') && \
+  rm -rf $(@D) && mkdir $(@D) && touch $(@D)/.unfinished && "$$base" -m venv $(@D); \
+fi
+endef
+installed = @rm -f $(@D)/.unfinished && touch $@
+
+# An environment whose Python has gone is out of date.
+$(BIN)/python: ;
+
+.venv/.installed: pyproject.toml $(BIN)/python
+	$(environment)
 	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
+	$(installed)
 
-.venv/.installed-%: pyproject.toml | $(BIN)/python
+.venv/.installed-%: pyproject.toml $(BIN)/python
+	$(environment)
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	touch $@
+	$(installed)

@@ -1,7 +1,12 @@
 """What differs on other people's machines: their Python, their caches, and where their output goes."""
 
+import os
+import shutil
+import subprocess
+import sys
 import tomllib
 
+import pytest
 from packaging.requirements import Requirement
 
 from tests.conftest import ROOT
@@ -23,3 +28,48 @@ def test_only_intel_macs_are_held_to_the_last_numba_with_wheels_for_them():
     assert allows("numba", "0.62.1", **intel) and not allows("numba", "0.63.0", **intel)
     assert allows("numba", "0.63.0", **intel | {"platform_machine": "arm64"})
     assert allows("numba", "0.63.0", **intel | {"sys_platform": "linux"})
+
+
+STUB = """#!/bin/sh
+case "$1 $2" in
+  "-V ") echo Python {version} ;;
+  "-c "*executable*) echo "$0" ;;
+  "-c "*) exec {python} -S -c "import sys; sys.version_info = ({version_info}); sys.modules['pip'] = sys; $2" ;;
+  "-m venv") mkdir -p "$3/bin" && cp "$0" "$3/bin/python" && exit {venv} ;;
+  "-m pip") exit {pip} ;;
+esac
+"""
+
+
+@pytest.fixture
+def make(tmp_path):
+    """Installs with a stub for that version of Python, whose venv and pip end with the given statuses."""
+    if not shutil.which("make"):
+        pytest.skip("make is not on this machine")
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+
+    def run(version, venv=0, pip=0):
+        stub = tmp_path / f"python{version}"
+        numbers = version.replace(".", ",")
+        stub.write_text(STUB.format(version=version, version_info=numbers, python=sys.executable, venv=venv, pip=pip))
+        stub.chmod(0o755)
+        words = ["make", f"PYTHON={stub}", ".venv/.installed"]
+        return subprocess.run(words, cwd=tmp_path, env=os.environ | {"MAKEFLAGS": ""}, capture_output=True, text=True)
+
+    return run
+
+
+def test_make_refuses_an_old_python_and_replaces_its_environment(make, tmp_path):
+    done = make("3.9")
+    assert done.returncode and "3.11 or later" in done.stderr and "is Python 3.9" in done.stderr
+    assert "make PYTHON=python3.12" in done.stderr and not (tmp_path / ".venv").exists()
+    subprocess.run([tmp_path / "python3.9", "-m", "venv", tmp_path / ".venv"], check=True)
+    assert make("3.12").returncode == 0 and "Python 3.12" in (tmp_path / ".venv/bin/python").read_text()
+
+
+@pytest.mark.parametrize("step", ["venv", "pip"])
+def test_make_keeps_no_half_made_environment_but_keeps_a_sound_one(make, tmp_path, step):
+    assert make("3.99", **{step: 1}).returncode and make("3.12").returncode == 0
+    (tmp_path / ".venv/.installed").unlink()
+    assert make("3.9").returncode == 0 and "Python 3.12" in (tmp_path / ".venv/bin/python").read_text()
