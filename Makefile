@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: estimate replicate test lint benchmark
+.PHONY: estimate replicate test test-lowest lint benchmark
 .NOTPARALLEL:
 
 estimate: .venv/.installed
@@ -12,6 +12,9 @@ replicate: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -41,7 +44,7 @@ endef
 installed = @rm -f $(@D)/.unfinished && touch $@
 
 # An environment whose Python has gone is out of date.
-$(BIN)/python: ;
+$(BIN)/python .venv-lowest/bin/python: ;
 
 .venv/.installed: pyproject.toml $(BIN)/python
 	$(environment)
@@ -51,4 +54,10 @@ $(BIN)/python: ;
 .venv/.installed-%: pyproject.toml $(BIN)/python
 	$(environment)
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(installed)
+
+.venv-lowest/.installed: pyproject.toml .ci/lowest.py .venv-lowest/bin/python
+	$(environment)
+	$(@D)/bin/python .ci/lowest.py > $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install --quiet --requirement $(@D)/lowest.txt --editable ".[dev]"
 	$(installed)

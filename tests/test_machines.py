@@ -30,6 +30,12 @@ def test_only_intel_macs_are_held_to_the_last_numba_with_wheels_for_them():
     assert allows("numba", "0.63.0", **intel | {"sys_platform": "linux"})
 
 
+def test_every_dependency_has_a_lowest_version():
+    pins = subprocess.check_output([sys.executable, ROOT / ".ci/lowest.py"], text=True).splitlines()
+    assert len(pins) == len(PROJECT["dependencies"]) + 1 and all("==" in pin and ">=" not in pin for pin in pins)
+    assert "dask" in {Requirement(pin).name for pin in pins}
+
+
 STUB = """#!/bin/sh
 case "$1 $2" in
   "-V ") echo Python {version} ;;
