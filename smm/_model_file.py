@@ -9,10 +9,14 @@ import copy
 import hashlib
 import importlib
 import inspect
+import os
+import re
 import sys
 import tempfile
 import types
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,6 +31,8 @@ if TYPE_CHECKING:
 # By ModelFile, so that a worker runs a file once for each command, and reads afresh any data that it loads.
 _LOADED: dict[str, types.ModuleType] = {}
 _SCRATCH: list[tempfile.TemporaryDirectory[str]] = []
+# Without these a file compiles nothing itself, and the packages that it imports can keep their usual caches.
+_MAY_COMPILE = re.compile(rb"cache|jit|vectorize|^\s*@", re.MULTILINE)
 
 
 class ModelFile:
@@ -118,6 +124,45 @@ class ModelFile:
         return {key: value for key, value in vars(self).items() if key != "_cached"}
 
 
+@contextmanager
+def _own_numba_cache(folder: Path) -> Iterator[None]:
+    """numba files a function by its path, but loads it by its module's name, which plain Python does not share.
+
+    It chooses the cache's folder when a function is decorated, so the choice outlasts this block.
+    """
+    variable = os.environ.get("NUMBA_CACHE_DIR")
+    usual = getattr(sys.modules.get("numba.core.config"), "CACHE_DIR", variable or "")
+    own = Path(usual or folder / "__pycache__") / "smm"
+    if not os.access(next((each for each in (own, *own.parents) if os.path.exists(each)), own), os.W_OK):  # noqa: PTH110
+        # numba would fall back on a folder that plain Python uses too.
+        _SCRATCH.append(tempfile.TemporaryDirectory(prefix="smm-numba-"))
+        own = Path(_SCRATCH[-1].name)
+    _set_numba_cache(str(own), str(own))
+    try:
+        yield
+    finally:
+        _set_numba_cache(variable, usual)
+
+
+def _set_numba_cache(variable: str | None, setting: str) -> None:
+    config = sys.modules.get("numba.core.config")
+
+    def reloaded() -> dict[str, object]:
+        if config is None:
+            return {}
+        with suppress(RuntimeError):  # about a changed number of threads, which numba repeats when it compiles
+            config.reload_config()
+        return {name: value for name, value in vars(config).items() if name.isupper()}
+
+    settings = reloaded()
+    if variable is None:
+        os.environ.pop("NUMBA_CACHE_DIR", None)
+    else:
+        os.environ["NUMBA_CACHE_DIR"] = variable
+    if reloaded():
+        vars(config).update(settings, CACHE_DIR=setting)  # reloading forgets what the user has set in code
+
+
 def _run_file(path: Path) -> tuple[types.ModuleType, dict[str, bytes]]:
     """Run the file with its neighbours first on the import path. Returns it, and the text of each file used."""
     folder = path.parent
@@ -146,7 +191,8 @@ def _run_file(path: Path) -> tuple[types.ModuleType, dict[str, bytes]]:
     wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     sources = {path.name: source}
     try:
-        exec(compile(source, str(path), "exec"), vars(module))
+        with _own_numba_cache(folder) if _MAY_COMPILE.search(source) else nullcontext():
+            exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(f"The model file {path} fails when it is loaded:\n{users_traceback(error)}") from None
     finally:

@@ -5,10 +5,12 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 
+from smm.problem import ModelFile
 from tests.conftest import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -79,3 +81,36 @@ def test_make_keeps_no_half_made_environment_but_keeps_a_sound_one(make, tmp_pat
     assert make("3.99", **{step: 1}).returncode and make("3.12").returncode == 0
     (tmp_path / ".venv/.installed").unlink()
     assert make("3.9").returncode == 0 and "Python 3.12" in (tmp_path / ".venv/bin/python").read_text()
+
+
+CACHED = """
+from numba import njit
+
+@njit(cache=True)
+def double(t):
+    return 2 * t
+
+def moments(p):
+    return {"m": double(p["t"])}
+"""
+
+
+def test_a_cached_model_works_in_plain_python_before_and_after(tmp_path):
+    from numba import config
+
+    (tmp_path / "mine.py").write_text(CACHED)
+    before = os.environ.get("NUMBA_CACHE_DIR"), config.CACHE_DIR
+    assert ModelFile(tmp_path / "mine.py", "moments")({"t": 1.0}) == {"m": 2}
+    assert (os.environ.get("NUMBA_CACHE_DIR"), config.CACHE_DIR) == before
+    code = "import mine; assert mine.moments({'t': 1.0}) == {'m': 2}"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    again = ModelFile(tmp_path / "mine.py", "double")
+    assert again(1.0) == 2 and again._function.stats.cache_hits and "mine" not in sys.modules
+    assert Path(again._function.stats.cache_path).parent.name == "smm"
+
+
+def test_loading_a_model_keeps_what_was_set_in_numba(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.THREADING_LAYER", "workqueue")
+    (tmp_path / "mine.py").write_text(CACHED)
+    ModelFile(tmp_path / "mine.py", "moments")
+    assert sys.modules["numba"].config.THREADING_LAYER == "workqueue"
