@@ -5,13 +5,16 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import traceback
 from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 
+import smm
 from smm.problem import ModelFile
 from tests.conftest import ROOT
+from tests.smm.problems import ONE, identity, quick
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -114,3 +117,16 @@ def test_loading_a_model_keeps_what_was_set_in_numba(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(CACHED)
     ModelFile(tmp_path / "mine.py", "moments")
     assert sys.modules["numba"].config.THREADING_LAYER == "workqueue"
+
+
+def test_ctrl_c_in_a_chain_prints_nothing(capsys, monkeypatch):
+    def interrupted(_chain, points):
+        if any(frame.name == "run_mcmc" for frame in traceback.extract_stack()):
+            raise KeyboardInterrupt
+        return 0 * points[:, 0]
+
+    fit = quick(identity, *ONE, jobs=1, method="least-squares")
+    monkeypatch.setattr("smm.inference._chain.Chain.log_density", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        smm.infer(fit, identity, "mcmc", jobs=1, progress=False)
+    assert capsys.readouterr() == ("", "")

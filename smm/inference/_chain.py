@@ -39,7 +39,10 @@ class Chain:
     def _new_sampler(self, walkers: int, moves: "list[tuple[emcee.moves.Move, float]]") -> "emcee.EnsembleSampler":
         import emcee
 
-        return emcee.EnsembleSampler(walkers, len(self._estimate.point), self.log_density, moves=moves, vectorize=True)
+        size = len(self._estimate.point)
+        sampler = emcee.EnsembleSampler(walkers, size, self.log_density, moves=moves, vectorize=True)
+        sampler.log_prob_fn = self.log_density  # emcee's wrapper prints a traceback for anything raised, even Ctrl-C
+        return sampler
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         found, inside = np.full(len(points), -np.inf), ((points >= 0) & (points <= 1)).all(axis=1)
