@@ -130,3 +130,36 @@ def test_ctrl_c_in_a_chain_prints_nothing(capsys, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         smm.infer(fit, identity, "mcmc", jobs=1, progress=False)
     assert capsys.readouterr() == ("", "")
+
+
+PRINTING = """
+import sys, types, typer
+from results._cli import running
+
+# Stand-ins for the modules that take seconds to import.
+sys.modules["results._commands.folders"] = types.SimpleNamespace(AUTOMATIC=None)
+sys.modules["results._output.table"] = types.SimpleNamespace(printable=str)
+sys.modules["results._output.report"] = types.SimpleNamespace(as_text=lambda *_: "x", warnings_as_text=lambda *_: [])
+app = typer.Typer()
+running.command(app, "show", run=lambda: types.SimpleNamespace(folder="run", warnings=[]))(lambda: None)
+running.run_app(app)
+"""
+
+
+@pytest.mark.parametrize(
+    ("where", "arguments", "phrase"),
+    [("full", [], "stored in run"), ("full", ["--help"], "Free some space"), ("pipe", [], "Broken pipe")],
+)
+def test_output_that_cannot_be_written_gets_one_message(where, arguments, phrase):
+    if where == "pipe":
+        reader, output = os.pipe()
+        os.close(reader)
+    elif Path("/dev/full").exists():
+        output = os.open("/dev/full", os.O_WRONLY)
+    else:
+        pytest.skip("this system has no device that is always full")
+    words = [sys.executable, "-c", PRINTING, *arguments]
+    done = subprocess.run(words, stdout=output, stderr=subprocess.PIPE, text=True)
+    os.close(output)
+    [line] = done.stderr.splitlines()
+    assert done.returncode == 1 and line.startswith("Error: cannot write to standard output") and phrase in line

@@ -9,7 +9,8 @@ import shutil
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn, TextIO
 
 import typer
 
@@ -30,9 +31,16 @@ _BAD_PATHS = (errno.EACCES, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENO
 def run_app(app: typer.Typer) -> None:
     # A cluster's manager ends a job with SIGTERM; treat it as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.stdout is None:
+        _stop("Error: standard output is closed. Send it to a file or a terminal.", FAILED)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    app()
+    try:
+        app()
+    except OSError as error:
+        if "--debug" in sys.argv:
+            raise
+        _cannot_print(error)  # the help, since a command explains its own errors
 
 
 def command(
@@ -73,7 +81,10 @@ def _execute(run: str | Callable[..., "Report"], options: dict[str, object], as_
         if debug:
             raise
         _stop(*_explain(error))
-    _show(report, as_json)
+    try:
+        _show(report, as_json)
+    except OSError as error:
+        _cannot_print(error, f" The results are stored in {report.folder}." if report.folder else "")
     if any(warning["code"] == "variant_failed" for warning in report.warnings):
         raise SystemExit(FAILED)
 
@@ -105,10 +116,26 @@ def _explain(error: Exception) -> tuple[str, int]:
     return f"Error: {type(error).__name__}: {error}. Run again with --debug to see where.", FAILED
 
 
+def _cannot_print(error: OSError, stored: str = "") -> NoReturn:
+    _abandon(sys.stdout)
+    is_full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+    remedy = "Free some space, or send it elsewhere." if is_full else "Send it to a file to get all of it."
+    _stop(f"Error: cannot write to standard output: {error.strerror}. {remedy}{stored}", FAILED)
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would try again to write what is left as it exits, and complain."""
+    with contextlib.suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def _stop(message: str, status: int) -> NoReturn:
     from results._output.table import printable
 
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    try:
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    except OSError:
+        _abandon(sys.stderr)  # the status must still tell
     raise SystemExit(status)
 
 
@@ -128,4 +155,5 @@ def _show(report: "Report", as_json: bool) -> None:
             printable(f"Report: {report.folder / 'report.html'}").join("\n\n"),
             end="",
             file=sys.stderr if as_json else sys.stdout,
+            flush=True,
         )
