@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import suppress
+from functools import cache
+from multiprocessing import Pipe
 from typing import TYPE_CHECKING, TypeVar
 
 from smm._groups import end_group
@@ -14,27 +16,41 @@ from smm.running._crews import FAREWELL_SECONDS, WorkerLost
 from smm.running._limits import TimedOut
 
 if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
     from joblib.externals.loky import ProcessPoolExecutor
 
 T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
-def follow_parent(parent: int, own_group: bool) -> None:
-    """Sets a new process up. Ctrl-C is the parent's business, and if the parent is killed, so is this."""
+@cache
+def _lifeline(owner: int) -> "tuple[Connection, Connection]":
+    """A pipe that is never written to. The system closes it however its owner ends."""
+    return Pipe(duplex=False)
+
+
+def follow_parent(parent: int, own_group: bool, lifeline: "Connection | None" = None) -> None:
+    """Sets a new process up. Ctrl-C is the parent's business, and if the parent is killed, so is this.
+
+    On Windows only the `lifeline` tells: getppid never changes there, and may name a launcher. Elsewhere getppid
+    counts too, since a fork of the parent keeps the pipe open.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if own_group := own_group and hasattr(os, "setsid"):
         os.setsid()
 
+    by_number = lifeline is None or os.getppid() == parent
+
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(OSError):  # how Windows reports a closed pipe
+            while not (by_number and os.getppid() != parent) and not (lifeline and lifeline.poll()):
+                time.sleep(0.5)
         if own_group:
             end_group(os.getpid())
         os._exit(1)
 
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class Processes:
@@ -52,7 +68,7 @@ class Processes:
 
         while len(self._executors) < self._count:
             self._started += 1
-            setup = (os.getpid(), self._own_groups)
+            setup = (os.getpid(), self._own_groups, _lifeline(os.getpid())[0])
             executor = ProcessPoolExecutor(1, initializer=follow_parent, initargs=setup, env=_ONE_THREAD)
             self._executors[f"process {self._started}"] = executor, executor.submit(os.getpid)  # starts the process
         return list(self._executors)
