@@ -14,6 +14,7 @@ from typing import TypeVar, cast
 
 from smm._errors import ComputationError
 from smm._groups import end_group
+from smm.running._crews import load
 from smm.running._limits import TimedOut
 from smm.running._processes import Processes, follow_parent
 from smm.running._serving import serving, with_grace
@@ -78,4 +79,4 @@ def _in_new_process(function: Callable[[], T], timeout: float) -> T:
 
 
 def _import_for(pickled: bytes) -> None:
-    pickle.loads(pickled)
+    load(partial(pickle.loads, pickled))

@@ -12,7 +12,7 @@ from multiprocessing import Pipe
 from typing import TYPE_CHECKING, TypeVar
 
 from smm._groups import end_group
-from smm.running._crews import FAREWELL_SECONDS, WorkerLost
+from smm.running._crews import FAREWELL_SECONDS, WorkerLost, cannot_load
 from smm.running._limits import TimedOut
 
 if TYPE_CHECKING:
@@ -82,8 +82,10 @@ class Processes:
                 self._end(name)
                 raise TimedOut
             return future.result()
-        except BrokenExecutor:
+        except BrokenExecutor as error:
             self._end(name)
+            if "task has failed to un-serialize" in str(error):  # loky has no class for it
+                raise cannot_load(str(error.__cause__).strip('"\n').splitlines()[-1]) from None
             raise WorkerLost from None
 
     def _end(self, name: str) -> None:

@@ -25,6 +25,11 @@ def _rehearse(evaluator: Evaluator, request: tuple[np.ndarray, int, float]) -> l
     return found
 
 
+def _traceback(evaluator: Evaluator, rows: np.ndarray) -> str | None:
+    """Runs on a worker. A model that imports inside its function fails only when it is called."""
+    return next((each.cause for each in evaluator((rows, 1)).failures if each.is_traceback), None)
+
+
 def another_model_error(worker: str, moments: list[str]) -> InputError:
     return InputError(
         f"{worker} gives other values of {listed(moments)} than this process does, so it has another model. A worker "
@@ -36,7 +41,7 @@ def another_model_error(worker: str, moments: list[str]) -> InputError:
 def vet_workers(ledger: Ledger, points: np.ndarray, expected: np.ndarray) -> None:
     """Have all workers evaluate the points at once, and any that join later. `expected` is this process's answer."""
     workers, targets, rows = ledger.workers, ledger.problem.targets, ledger.rows(points)
-    rehearse = partial(_rehearse, ledger.evaluator)
+    rehearse, explain = partial(_rehearse, ledger.evaluator), partial(_traceback, ledger.evaluator)
     patience = workers.timeout and workers.timeout * (len(rows) + 1) + _REHEARSAL_SECONDS
 
     def wrong(found: list[tuple[int, np.ndarray]] | None) -> list[str]:
@@ -45,6 +50,12 @@ def vet_workers(ledger: Ledger, points: np.ndarray, expected: np.ndarray) -> Non
     def admit(name: str) -> None:
         workers.call(name, rehearse, (rows[:0], 0, 0.0))
         if moments := wrong(workers.call(name, rehearse, (rows, 0, 0.0), patience)):
+            ran_here = rows[~np.isnan(expected).any(axis=1)]
+            if len(ran_here) and (cause := workers.call(name, explain, ran_here, patience)):
+                raise InputError(
+                    f"The model fails on the worker {name!r}, but not in this process. {cause}\nGive the workers the "
+                    "same packages and files, and restart them. Or use one job, with no scheduler and no timeout."
+                )
             raise another_model_error(f"The worker {name!r}", moments)
 
     # The first round only starts the workers and sends the model, so that they all begin the second together.

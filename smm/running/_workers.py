@@ -17,7 +17,7 @@ from smm._errors import ComputationError, InputError
 from smm._program.pool import PROGRAMS, end_programs
 from smm.running._apart import call_apart
 from smm.running._cluster import Cluster
-from smm.running._crews import Crew, WorkerLost
+from smm.running._crews import Crew, LostInLoading, WorkerLost, cannot_load, load
 from smm.running._evaluator import Answers, Evaluator
 from smm.running._limits import Budget, TimedOut, checked_timeout
 from smm.running._processes import Processes
@@ -35,8 +35,8 @@ def _hold(token: str, pickled: bytes) -> None:
     """Runs in a worker. A function is sent only once, since it may be large."""
     if len(_HELD) >= _MOST_HELD:
         del _HELD[next(iter(_HELD))]
-    if isinstance(function := pickle.loads(pickled), Evaluator):
-        function.prepare()
+    if isinstance(function := load(partial(pickle.loads, pickled)), Evaluator):
+        load(function.prepare)
     _HELD[token] = function, ThreadpoolController()
 
 
@@ -87,6 +87,7 @@ class Workers:
         self._sent: dict[str, set[str]] = {}  # the tokens that each worker has
         self.admit: Callable[[str], None] | None = None  # raises if a newcomer may not work
         self._admitted: set[str] = set()
+        self._lost_in_loading: set[str] = set()
         self._stack, self._lock, self._closed = ExitStack(), threading.Lock(), threading.Event()
         # Threads take turns with a model in this process, since it may have a state.
         self._turn = threading.RLock()
@@ -213,7 +214,12 @@ class Workers:
         call = partial(serving, self._caller, timeout, partial(_call_held, token, argument))
         try:
             while token not in sent or not (reply := crew.call(name, call, timeout and with_grace(timeout))):
-                crew.call(name, partial(_hold, token, pickled))
+                try:
+                    crew.call(name, partial(_hold, token, pickled))
+                except WorkerLost:
+                    self._lost_in_loading.add(name)
+                    raise LostInLoading from None
+                self._lost_in_loading.discard(name)
                 sent.add(token)
         except (TimedOut, WorkerLost):
             # A worker that is restarted may keep its name.
@@ -261,16 +267,19 @@ class Workers:
                 if self.admit and name not in self._admitted:
                     self.admit(name)
                     if name not in self._sent:
-                        raise WorkerLost  # during the check
+                        raise LostInLoading if name in self._lost_in_loading else WorkerLost  # during the check
                     self._admitted.add(name)
                 reply = errand.run(name)
                 errand.replies.put((errand.position, reply, None))
                 if name not in self._sent:
                     break  # a time-out ended the worker
-            except WorkerLost:
+            except WorkerLost as lost:
                 errand.deaths += 1
                 if errand.deaths < _MOST_DEATHS:
                     self._errands.put(errand)
+                elif isinstance(lost, LostInLoading):
+                    cause = "its process ends before the model is called. An import may crash, or run out of memory."
+                    errand.replies.put((errand.position, None, cannot_load(cause)))
                 else:
                     message = (
                         "Workers keep dying: the model may crash Python or run out of memory. "
