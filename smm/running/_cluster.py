@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from smm._errors import ComputationError, InputError
@@ -52,23 +53,21 @@ class Cluster:
         except (OSError, ValueError):
             raise InputError(f"No dask scheduler answers at {address}. Start one, or check the address.") from None
         self._address, self._asked, self._members = address, -float("inf"), list[str]()
+        self._equipped: set[str] = set()  # the workers that are known to have this package
+        self._give_up: float | None = None  # while there are no workers; threads share the one wait
 
     def members(self) -> list[str]:
         if time.monotonic() - self._asked > 1:
             try:
-                if not self._client.nthreads():
-                    announce(f"Waiting for workers to join {self._address}...")
-                    self._client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-                threads, stuck = self._client.nthreads(), self._stuck()
-            except TimeoutError:
-                message = f"No worker joined {self._address} in {_WORKER_WAIT_SECONDS} s. Start some."
-                raise ComputationError(message) from None
+                threads, stuck = self._wait_for_workers(), self._stuck()
+            except ComputationError:
+                raise
             except (OSError, AttributeError, RuntimeError) as error:
                 raise self._gone() from error
             # Calls in one process would share a model's state, and its global random numbers.
-            if max(threads.values(), default=1) > 1:
+            if max(threads.values()) > 1:
                 raise InputError(f"The workers at {self._address} have several threads. Start them with --nthreads 1.")
-            if threads and stuck >= set(threads):
+            if stuck >= set(threads):
                 raise ComputationError(
                     f"Every worker at {self._address} is stuck in an evaluation that timed out, and has no nanny to "
                     "restart it. Start them again without --no-nanny, and repeat the command to go on."
@@ -76,12 +75,63 @@ class Cluster:
             self._asked, self._members = time.monotonic(), [name for name in threads if name not in stuck]
         return self._members
 
+    def _wait_for_workers(self) -> dict[str, int]:
+        """Each worker's number of threads, once there is a worker."""
+        limit = f"{_WORKER_WAIT_SECONDS} s"
+        while not (threads := self._client.nthreads()):
+            gone = f"Every worker has left {self._address}"
+            if self._give_up is None:
+                self._give_up = time.monotonic() + _WORKER_WAIT_SECONDS
+                announce(
+                    f"{gone}. Waiting up to {limit} for one to join..."
+                    if self._members
+                    else f"Waiting for workers to join {self._address}, for up to {limit}..."
+                )
+            if time.monotonic() > self._give_up:
+                raise ComputationError(
+                    f"{gone}, and none joined in {limit}. Finished work is kept. Start some, and repeat the command "
+                    "to go on."
+                    if self._members
+                    else f"No worker joined {self._address} in {limit}. Start some."
+                )
+            time.sleep(0.2)
+        self._give_up = None
+        return threads
+
     def _stuck(self) -> set[str]:
         marked = self._client.get_metadata([_STUCK], {})
         busy = self._client.processing() if marked else {}
         return {name for name, task in marked.items() if task in busy.get(name, ())}
 
     def call(self, name: str, function: Callable[[], T], timeout: float | None = None) -> T:
+        if name not in self._equipped:
+            self._check_package(name)
+        try:
+            return self._call(name, function, timeout)
+        except RuntimeError as error:
+            # The scheduler unpickles each task too, and dask has no class for its failure.
+            if "deserialization of the task graph" not in str(error):
+                raise
+            raise self._lacking(f"The scheduler at {self._address}", error.__cause__ or error) from None
+
+    def _check_package(self, name: str) -> None:
+        """By a task of built-ins alone, since one that a worker cannot unpickle can bring it down."""
+        try:
+            self._call(name, partial(exec, "import smm.running", {}), None)
+        except (WorkerLost, ComputationError):
+            raise
+        except Exception as error:
+            raise self._lacking(f"The worker {name!r}", error) from None
+        self._equipped.add(name)
+
+    def _lacking(self, who: str, error: BaseException) -> InputError:
+        cause = str(error).strip().rpartition("\n")[2]
+        return InputError(
+            f"{who} cannot import what it is sent ({cause}). Install the same version of spatial-smm, with its extra "
+            "'cluster', for the scheduler and every worker, and start them again."
+        )
+
+    def _call(self, name: str, function: Callable[[], T], timeout: float | None) -> T:
         future = self._client.submit(function, workers=[name], pure=False)
         deadline, ended = time.monotonic() + (timeout or float("inf")), threading.Event()
         # Not by polling `result`: a time limit that cuts its transfer short can end in an error within dask.
