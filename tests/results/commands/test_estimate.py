@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -17,6 +18,10 @@ CLOSED_FORM = "examples/closed_form/config.toml"
 
 
 QUICK = ["--jobs=1", "--bootstrap=0"]
+
+
+# Each step waits for an event. This only keeps a real hang from holding up the suite for ever.
+HUNG_SECONDS = 1800
 
 
 SLOW_MODEL = """
@@ -111,7 +116,7 @@ def test_bad_input_gets_one_message(cli, configuration, phrases):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, process, blow, no_figures):
+def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, blow, no_figures):
     Path("examples/closed_form/slow.py").write_text(SLOW_MODEL)
     arguments = [
         "estimate",
@@ -129,16 +134,20 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, process,
             [*command, *arguments, "--jobs=2"], stderr=log, start_new_session=True, preexec_fn=listen
         )
     try:
-        deadline = time.monotonic() + 100
+        deadline = time.monotonic() + HUNG_SECONDS
         while not Path("held").exists() and first.poll() is None and time.monotonic() < deadline:
             time.sleep(0.05)
+        assert Path("held").exists(), Path("log").read_text()
         cli("estimate", CLOSED_FORM, "--out=run").refused("Another process")
         (os.killpg if blow == signal.SIGINT else os.kill)(first.pid, blow)
-        assert first.wait(60) == (130 if blow == signal.SIGINT else -9)
+        assert first.wait(HUNG_SECONDS) == (130 if blow == signal.SIGINT else -9)
     finally:
         Path("hold").unlink()
         first.kill()
     assert "Traceback" not in Path("log").read_text() and not Path("run/result.json").exists()
-    resumed = (process if blow == signal.SIGKILL else cli)(*arguments, "--jobs=2").json
+    if blow == signal.SIGKILL:
+        resumed = json.loads(subprocess.check_output([*command, *arguments, "--jobs=2"], timeout=HUNG_SECONDS))
+    else:
+        resumed = cli(*arguments, "--jobs=2").json
     unbroken = results.estimate(CLOSED_FORM, bootstrap=30, jobs=1).to_dict()
     assert all(resumed[key] == unbroken[key] for key in ("parameters", "inference", "evaluations"))
