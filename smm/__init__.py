@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 from smm._errors import ComputationError, InfeasibleError, InputError
 
 __all__ = ["ComputationError", "Fit", "InfeasibleError", "InputError", "Parameter", "estimate", "infer", "load"]
-__all__ += ["Description", "Exhibit", "Program", "Published", "PublishedVariant", "Variants", "Welfare", "robustness"]
+__all__ += ["Description", "Edition", "Exhibit", "Program", "Published", "PublishedVariant", "Variants", "Welfare"]
+__all__ += ["robustness"]
 
 if TYPE_CHECKING:
     from smm.estimation import estimate, infer
     from smm.fit import Fit, load
-    from smm.problem import Description, Exhibit, Parameter, Program, Published, PublishedVariant, Welfare
+    from smm.problem import Description, Edition, Exhibit, Parameter, Program, Published, PublishedVariant, Welfare
     from smm.variants import Variants, robustness
 else:
 

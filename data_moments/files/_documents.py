@@ -15,6 +15,7 @@ from data_moments.files._text import checked_file
 
 _PATH_KEYS = "model|targets|covariance|weights|draws|config|file|study|outcomes"
 _PATH_ENTRY = re.compile(rf"""((?:^|[{{,.])[ \t]*(?:{_PATH_KEYS})[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*')""", re.MULTILINE)
+_QUOTED = re.compile(r"""((?:\bsymbol[ \t]*=[ \t]*)?)("(?:[^"\\\n]|\\.)*")|'[^'\n]*'|#.*""")
 _LETTER_CODE = "(?:u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})"
 _TRUTH_LINE = re.compile(r"^([ \t]*\w+[ \t]*=[ \t]*)(true|false)\b", re.MULTILINE | re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
@@ -31,6 +32,9 @@ def read_toml(path: str | Path, schema: type[S]) -> S:
     path = checked_file(path, MEGABYTE)
     text = path.read_text(encoding_of(path).name, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     text = _PATH_ENTRY.sub(lambda entry: entry[1] + _with_slashes(entry[2]), text)
+    text = _QUOTED.sub(
+        lambda found: found[1] + _with_tex_kept(found[2], bool(found[1])) if found[2] else found[0], text
+    )
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -51,6 +55,19 @@ def _with_slashes(quoted: str) -> str:
         return quoted.replace("\\", "/")
     is_escaped = "\\" not in re.sub(rf"\\\\|\\{_LETTER_CODE}", "", quoted)
     return re.sub(r"\\\\" if is_escaped else rf"\\(?!{_LETTER_CODE})", "/", quoted)
+
+
+def _with_tex_kept(quoted: str, is_symbol: bool) -> str:
+    r"""In "$\beta$" the writer means a Greek letter, and not a backspace."""
+
+    def kept(text: str) -> str:
+        return re.sub(rf'\\(\\|"|{_LETTER_CODE})|\\', lambda found: found[0] if found[1] else r"\\", text)
+
+    return (
+        kept(quoted)
+        if is_symbol
+        else re.sub(r"\\\$|\\.|\$[^$]+\$", lambda found: kept(found[0]) if "$" in found[0] else found[0], quoted)
+    )
 
 
 def _syntax_message(path: Path, text: str, error: Exception) -> str:

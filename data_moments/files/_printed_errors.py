@@ -21,7 +21,7 @@ _LEAST_STARRED = 1.0
 
 
 def with_errors_apart(sheet: Sheet) -> Sheet:
-    """The columns moment, value and se. Errors in parentheses may stand beside the value, or in a row below it."""
+    """The columns moment, value, se and any label. Errors in parentheses may stand beside the value, or below it."""
     cells = {name: sheet.text(name).tolist() for name in sheet.columns}
     for name in cells:
         # Stored numbers keep their point, whatever the text cells do.
@@ -43,6 +43,8 @@ def with_errors_apart(sheet: Sheet) -> Sheet:
         rows.append([name, value, error])
         kept.append(k)
     columns = dict(zip(("moment", "value", "se"), np.array(rows, TEXT).T, strict=True))
+    if "label" in cells:
+        columns["label"] = sheet.text("label")[kept]
     if "sd" in cells and "se" not in cells and not bracketed:
         columns["se"] = np.array(cells["sd"], TEXT)[kept]
         SD_AS_ERROR.warn(source=sheet.source)

@@ -52,12 +52,12 @@ def _names(sheet: Sheet, column: str, known: Sequence[str] | None) -> list[str]:
 
 
 def read_targets(path: str | Path, known: Sequence[str] | None = None, *, encoding: str | None = None) -> pd.DataFrame:
-    """A file with the columns moment, value and (optionally) se, as a DataFrame indexed by moment.
+    """A file with the columns moment, value and (optionally) se and label, as a DataFrame indexed by moment.
 
     With `known`, names are matched to those regardless of case, and any other name is refused. `encoding` is the
     code page of a file that is not in Unicode, such as "cp1251".
     """
-    wanted = Wanted(["moment", "value"], ["se", "sd"], _ALIASES, expected_text=known or (), encoding=encoding)
+    wanted = Wanted(["moment", "value"], ["se", "sd", "label"], _ALIASES, expected_text=known or (), encoding=encoding)
     sheet = with_errors_apart(_without_comments(read_sheet(path, wanted), known))
     names = _names(sheet, "moment", known)
     values, errors = sheet.numbers("value", complete=True), sheet.numbers("se")
@@ -76,7 +76,8 @@ def read_targets(path: str | Path, known: Sequence[str] | None = None, *, encodi
             DECIMAL_COMMA.warn(source=sheet.source, name=names[k], value=value, error=error)
         if np.isnan(errors[k]) and not np.isnan(errors).all():
             raise DataError(f"{sheet.place('se', k)} is empty. Give a standard error for every moment, or for none.")
-    return pd.DataFrame({"value": values, "se": errors}, pd.Index(names, name="moment"))
+    labels = {"label": sheet.text("label").tolist()} if "label" in sheet.columns else {}
+    return pd.DataFrame({"value": values, "se": errors, **labels}, pd.Index(names, name="moment"))
 
 
 def _without_comments(sheet: Sheet, known: Sequence[str] | None) -> Sheet:

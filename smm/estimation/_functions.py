@@ -11,7 +11,7 @@ from smm.estimation._plan import Plan, checked_exact
 from smm.estimation._setup import Setup
 from smm.fit import Fit, record_of, stored_outcomes
 from smm.inference import DEFAULT_CHAINS, MAX_CHAINS, MAX_STEPS, METHODS, Request, checked_draws
-from smm.problem import Description, Model, describe, split_targets, whole_number
+from smm.problem import Description, Model, describe, labels_of_targets, split_targets, whole_number
 from smm.running import Workers, begun_by_release
 from smm.search import SearchOptions
 
@@ -33,6 +33,7 @@ def estimate(
     measurement_error: Mapping[str, str] | None = None,
     outcomes: Model | Mapping[str, str] | None = None,
     untargeted: Sequence[str] | None = None,
+    labels: Mapping[str, str | Mapping[str, str]] | None = None,
     exact: bool = False,
     timeout: float | None = None,
     budget: int | None = None,
@@ -41,35 +42,40 @@ def estimate(
     out: str | Path | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Estimate a model by the method of moments.
+    """Estimate a model by the method of moments, and return the `Fit`.
 
     Args:
-        moments: takes a mapping of parameter names to floats, and returns one of moment names to floats. If it has
-            an argument `seed`, it is a simulator: the search holds that fixed, and its noise enters the errors.
-            A `Description` in its place brings defaults for the next three arguments.
-        targets: a DataFrame with the columns moment, value and se, or {name: (value, se)}.
-        parameters: {name: {"start": ..., "lower": ..., "upper": ...}}, or a `Parameter`; a bare number is fixed.
-            A bound may be left out. A list as the start makes a vector, which may have a "constraint": "shares" or
-            "increasing". {"value": ..., "se": ...} is fixed, and its error enters all the others.
-        weights: "identity", "diagonal" (the default), "optimal", "percent", or a DataFrame labelled by moment.
-        seed: for the search, the bootstrap and a simulator.
-        covariance: of the data moments, labelled by moment. It replaces the se column.
-        method: "global", "least-squares" or "nelder-mead".
-        points: how many Sobol points a global search screens; by default six or more for each parameter.
-        local_searches: how many of them it descends from.
-        bootstrap: the number of re-estimations, or 0 for none. By default 1,000, or every row of `draws`.
-        draws: bootstrap draws of the moments, one column each. Without them, draws are normal.
-        simulation_ratio: simulated observations for each one in the data, for a simulator without `seed`.
-        measurement_error: {name: target}. That target, a variance, is met by measurement error and not fitted.
-        outcomes: a function from the parameters to named numbers, or {name: formula}. They are given errors, as is
-            whatever the model returns beyond its targets.
+        moments: the model. It takes a mapping from parameter names to floats, and returns one from moment names to
+            floats. If it has an argument `seed`, it is a simulator. The search then holds the seed fixed, and the
+            noise under other seeds enters the standard errors. You may give a `Description` instead, which brings
+            defaults for the next three arguments.
+        targets: the data's moments, as `{name: (value, se)}` or as a DataFrame with the columns moment, value and se.
+            A further column `label` gives their labels.
+        parameters: `{name: {"start": 0.5, "lower": 0, "upper": 2}}` frees a parameter, and a bare number fixes it.
+            Either bound may be left out. A list as the start makes a vector, which may have the `"constraint"`
+            `"shares"` or `"increasing"`. `{"value": 0.96, "se": 0.01}` fixes a parameter and carries its error.
+        weights: "diagonal" (the default), "identity", "optimal", "percent", or a DataFrame labelled by moment.
+        seed: the seed of the search, the bootstrap and a simulator.
+        covariance: the covariance of the targets, as a DataFrame labelled by moment. It replaces their `se`.
+        method: the search, which is "global", "least-squares" or "nelder-mead".
+        points: how many points a global search tries before it descends. The default is six or more a parameter.
+        local_searches: twice the number of descents in each round of a global search.
+        bootstrap: the number of re-estimations, or 0 for none. The default is 1,000, or every row of `draws`.
+        draws: bootstrap draws of the targets, with one column for each. Without them, normal draws are used.
+        simulation_ratio: for a simulator without `seed`, its number of observations over that of the data.
+        measurement_error: `{name: target}`. Each such target is a variance that is not fitted. Whatever the model
+            leaves of it is reported as a measurement-error variance of that name.
+        outcomes: further numbers to report with errors, as a function of the parameters or as `{name: formula}`.
+            Whatever the model returns beyond its targets is reported too.
         untargeted: the names of targets that are tested and not fitted.
-        exact: whether inference uses only the model itself, and no emulator.
-        timeout: the seconds after which one evaluation is ended, and counted as a bad draw.
-        budget: the most evaluations to make. When they are spent, the fit so far has the warning `budget_spent`.
-        jobs: processes to use; None for all cores. The result does not depend on it.
-        scheduler: the address of a dask scheduler, to use its workers instead.
-        out: a folder for the journal and result.json. The same call on the same folder resumes.
+        labels: how tables show the parameters, moments and outcomes, as `{name: text}` or
+            `{name: {"label": text, "symbol": TeX}}`.
+        exact: if true, inference uses only the model itself, and no emulator of it.
+        timeout: the seconds after which one evaluation is ended, and its point is treated as infeasible.
+        budget: the most evaluations to make. When they are spent, you get the fit so far, with a warning.
+        jobs: the number of processes, or None for one on each core. The result does not depend on it.
+        scheduler: the address of a dask scheduler, whose workers are then used instead.
+        out: a folder in which to store the run. The same call on the same folder goes on where it stopped.
         progress: whether to show progress on standard error.
     """
     description = describe(moments)
@@ -94,6 +100,7 @@ def estimate(
         exact=exact,
         untargeted=others,
     ).with_outcomes(outcomes)
+    setup = setup.with_labels(labels_of_targets(targets)).with_labels(labels)
     plan = Plan(setup)
     if out is not None and begun_by_release(folder := Path(out)):
         plan = plan.or_as_released(lambda _: folder)
@@ -119,20 +126,21 @@ def infer(
     out: str | Path | None = None,
     progress: bool = True,
 ) -> Fit:
-    """The fit with one more kind of inference, which replaces an earlier one of its kind.
+    """Return the fit with one more kind of inference, which replaces any earlier one of that kind.
 
     Args:
-        fit: from `estimate` or `load`.
+        fit: a fit from `estimate` or `load`.
         moments: the model that was estimated.
-        method: "bootstrap", "mcmc", "profile" or "outcomes"; or "sandwich", "robust", "worst-case", "j-test",
-            "sensitivity" or "elasticities".
+        method: one of "bootstrap", "mcmc", "profile", "outcomes", "sandwich", "robust", "worst-case", "j-test",
+            "sensitivity" and "elasticities".
         steps: the length of each MCMC chain.
-        chains: multiplies the number of MCMC walkers, half of whom are evaluated at a time.
-        seed: for bootstrap draws and chains; by default the fit's. A simulator keeps the fit's seed.
-        outcomes: as in `estimate`. By default those of the fit, unless they were a function and it has been stored.
+        chains: a factor on the number of MCMC walkers. More of them keep more workers busy.
+        seed: the seed of bootstrap draws and chains. The default is the fit's, which a simulator always keeps.
+        outcomes: as in `estimate`. The default is the fit's own, but a fit from `load` has no Python function of
+            outcomes, so give that again.
         exact: as in `estimate`. A fit that was estimated with it stays exact.
         budget: the most evaluations to add to those that the fit has already taken.
-        out: the run's folder, to resume from its journal and update its result.json.
+        out: the run's folder. The work is stored there, and can be resumed.
 
     The other arguments are those of `estimate`.
     """

@@ -70,6 +70,7 @@ class Plan:
         count, draws, all_draws = checked_draws(setup.targets, setup.bootstrap, setup.draws)
         seed, exact = whole_number(setup.seed, "seed", 0, 2**31), checked_exact(setup.exact)
         request = Request(seed, count, draws, all_draws, ratio, exact=exact, brief=setup.is_variant)
+        self.labels = setup.all_labels or None
         self.request = replace(request, asked="estimate", outcomes=setup.outcome_functions())
         self.configuration = Configuration(
             model=self.problem.identity,
@@ -99,7 +100,7 @@ class Plan:
             if earlier:
                 refuse_another_model(self.problem, earlier, workers, vet=False)
             if stored and finished:
-                return self._with_todays_outcomes(stored, workers, journal, out)
+                return self._with_todays_labels(self._with_todays_outcomes(stored, workers, journal, out), out)
             record, estimate = self._solve(workers, journal, silent=False)
             if stored and earlier:
                 if record.stopped_in and record.work["estimate"].evaluations < earlier.work["estimate"].evaluations:
@@ -120,6 +121,13 @@ class Plan:
         earlier = record_of(stored)
         record = extended(earlier, self.setup, "outcomes", self.request, workers, journal)
         return kept(earlier if record.outcomes == earlier.outcomes else record, self.setup, out)
+
+    def _with_todays_labels(self, stored: Fit, out: str | Path | None) -> Fit:
+        """Nor are labels. A model's own are known without being stored, so they alone rewrite nothing."""
+        earlier = record_of(stored)
+        if earlier.labels == self.labels or not (self.setup.labels or earlier.labels):
+            return stored
+        return kept(replace(earlier, labels=self.labels), self.setup, out)
 
     def solve(self, workers: Workers, journal: Journal, silent: bool = False) -> Record:
         """A finished estimation, or else BudgetSpent."""
@@ -200,6 +208,7 @@ class Plan:
             published=self.setup.description.published,
             windows=_unbounded.windows(first_look) or None,
             learnt=self.setup.learnt,
+            labels=self.labels,
         )
         methods = [] if stopped_in else [*inference.NOISES, *inference.METHODS.values()]
         return with_inference(record, ledger, "estimate", methods, self.request, stopped_in)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smm._errors import InputError, suggestion
+from smm._labels import Label, checked_labels, merged_labels
 from smm._vectors import with_settings
 from smm.emulator import Learnt
 from smm.estimation._starts import evenly_started, freed, within
@@ -65,6 +66,7 @@ class Setup:
     untargeted: Untargeted | None = None
     only_left_out: bool = False  # nobody asked for the untargeted moments by name
     outcomes: Model | None = None
+    labels: Mapping[str, Label] = field(default_factory=dict)  # the user's, which add to the description's
     measured: Mapping[str, str] = field(default_factory=dict)  # files that show how raw data became the targets
     at_start: tuple[object, Mapping[str, float]] | None = None  # a `start_key`, and the moments found there
 
@@ -185,6 +187,13 @@ class Setup:
         return replace(
             self, parameters=merged, vectors=vectors, calibrated={n: se for n, se in calibrated.items() if se}
         )
+
+    def with_labels(self, labels: object) -> "Setup":
+        return replace(self, labels=merged_labels(self.labels, checked_labels(labels)))
+
+    @property
+    def all_labels(self) -> dict[str, Label]:
+        return merged_labels(checked_labels(self.description.labels), self.labels)
 
     def with_outcomes(self, outcomes: object) -> "Setup":
         """From a function of the parameters, or a table of formulas."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from smm._json import ALWAYS, Array, Json, ParsedBy
+from smm._labels import Label
 from smm.emulator import Learnt
 from smm.fit._notice import Notice
 from smm.fit._results import Inference, Labelled
@@ -121,6 +122,7 @@ class Record:
     formulas: dict[str, str] | None = None  # of outcomes
     windows: dict[str, tuple[float, float]] | None = None  # how far the search looked, where a bound is missing
     learnt: Learnt | None = None
+    labels: dict[str, Label] | None = None
 
     @property
     def stopped_in(self) -> str | None:

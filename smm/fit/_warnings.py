@@ -298,6 +298,27 @@ SE_OVERRIDDEN = Caution(
     "ones used.",
     "Check that it is the covariance of the moments themselves.",
 )
+SHARE_ABOVE_ONE = Caution(
+    "share_above_one",
+    "A target that is a share looks like a percentage.",
+    "In the variant {variant!r}, the target {name} is {value:g}, but looks like a share.",
+    "If you mean {share:g}, write that.",
+)
+NO_EFFECT = Caution(
+    "no_effect", "An option or a key of a variant has no effect.", "{what} has no effect, since {why}.", "{remedy}"
+)
+UNUSED_LABEL = Caution(
+    "no_effect",
+    "A label's name is nearly, but not quite, a name in the tables.",
+    "The label for {name!r} is not used, since no table has that name.",
+    "{hint}",
+)
+FILE_IN_USE = Caution(
+    "file_in_use",
+    "A file of the report could not be replaced.",
+    "These files could not be replaced, and so are out of date: {files}. All others were written.",
+    "Close them in any program that has them open, such as Excel, and run `smm report` on the folder.",
+)
 VARIANT_FAILED = Caution("variant_failed", "A variant could not be solved.", "{name} failed. {cause}", "")
 NO_WELFARE = Caution(
     "no_welfare", "A welfare figure could not be computed.", "{name} has no welfare figures. {cause}", ""

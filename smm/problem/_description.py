@@ -25,35 +25,82 @@ Figures = dict[str, float | list[float]]
 
 @dataclass(frozen=True)
 class Published:
-    """A paper's figures, which tables show beside the user's. They never enter a result."""
+    """A paper's figures, which tables show beside the user's. They never enter a result.
+
+    Attributes:
+        values: the paper's estimate of each parameter.
+        intervals: its 95% interval for each, as (low, high).
+        targets: its targets, as (value, standard error).
+        targets_note: a sentence on those errors, for the table of the fit.
+        source: the edition that the figures come from, as it would follow the words "The paper's figures are from".
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
-    targets: dict[str, tuple[float, float]] = field(default_factory=dict)  # value and standard error
+    targets: dict[str, tuple[float, float]] = field(default_factory=dict)
     targets_note: str = ""
+    source: str | None = None
 
 
 @dataclass(frozen=True)
 class PublishedVariant:
+    """A paper's figures for one robustness variant.
+
+    Attributes:
+        parameters: the values and settings that differ from the model's defaults.
+        moments: the moments that the paper prints for it.
+        welfare: its welfare figures, in the form that `Welfare.compute` returns.
+    """
+
     parameters: Values
     moments: Mapping[str, float | None] = field(default_factory=dict)
     welfare: Figures = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
+class Edition:
+    """Another edition of a paper, whose tables `smm robustness --edition NAME` makes.
+
+    Attributes:
+        source: names the edition, as in `Published`.
+        variants: a variants file with its tables. It may use the model's own variants.
+        published_variants: its figures for each variant.
+    """
+
+    source: str
+    variants: Path
+    published_variants: Mapping[str, PublishedVariant]
+
+
+@dataclass(frozen=True)
 class Welfare:
-    """What a table of variants with the key `welfare` adds. `compute` returns a gain `welfare`, and any more."""
+    """A policy whose welfare gain a table of variants shows, if the table has the key `welfare`.
+
+    Attributes:
+        name: its key in the results.
+        words: the policy, as it would stand in a sentence.
+        compute: takes the parameters and settings, and returns the gain as `welfare`, with any further figures.
+        rows: the rows of the detailed table. Each is a heading; or a label, a function that picks the figure from
+            what `compute` returned, and a number format.
+    """
 
     name: str
-    words: str  # the policy, as it stands in a sentence
+    words: str
     compute: Callable[[Values], Figures]
-    # The rows of the detailed table. Each is a heading; or a label, a function that picks the figure, and a format.
     rows: Sequence[tuple[str, Callable[[Figures], float], str] | str] = ()
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """An extra section of the report: a paragraph, and a figure that `draw` puts on a matplotlib Figure."""
+    """An extra section of an estimation's report, with a paragraph and a figure.
+
+    Attributes:
+        heading: the section's heading.
+        text: its paragraph.
+        name: the name of the figure's files.
+        caption: the figure's caption.
+        draw: takes a matplotlib Figure, and draws on it.
+    """
 
     heading: str
     text: str
@@ -64,35 +111,38 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Description:
-    """A model with its defaults. Give one wherever a model's function is asked for.
+    """A model together with its defaults. You can give one wherever a model's function is asked for.
 
     Attributes:
-        name: names the run's folder.
+        name: the model's name, from which a run's default folder is named.
         make: takes the settings that the user has changed, and returns the model's function.
-        parameters: a `Parameter` for each that is free by default, and a number for each that is fixed. None stands
-            for a value that the model works out unless it is set, and a table for any form that `estimate` takes.
-            If there are none, any names may be given.
-        settings: the defaults of the counts and switches, which cannot be estimated.
-        complete: takes some parameters and settings, raises ValueError if they are not valid, and returns every
-            value then in force.
+        parameters: the default for each parameter, in any form that `estimate` takes. None stands for a value that
+            the model works out itself unless it is set. If you list no parameters, any names may be given.
+        settings: the defaults of grid sizes and switches, which cannot be estimated.
+        complete: takes some parameters and settings, and returns every value that then applies. It raises ValueError
+            if they are not valid.
         moments: the names that the function returns, in the order in which tables show them.
-        shares: those moments that are fractions, so that one typed as a percentage is noticed.
+        shares: the moments that are fractions, so that a target typed as a percentage is noticed.
         targets: returns the default targets and their covariance, which may be None.
         weights: the default weighting.
-        measurement_error: as in `smm.estimate`.
-        simulator: takes the settings and a sample size, and returns the function that `simulated` asks for.
+        measurement_error: as in `estimate`.
+        simulator: takes the settings and a sample size, and returns the function that `--simulated` uses.
         prepare: is called once before any worker starts, for instance to compile the model.
         variants: a variants file, whose tables `smm robustness` makes by default.
-        wide_bounds: the bounds that variants use in place of the default ones.
-        published, published_variants: a paper's figures for the estimates and for those variants.
-        conventions: the settings under which the model is solved as in that paper.
+        wide_bounds: the bounds within which variants are re-estimated, in place of the default ones.
+        published: a paper's figures for the estimates.
+        published_variants: its figures for each variant.
+        conventions: the settings under which the model is solved as it was in that paper.
         same_economy: the settings that change only how the model is solved, so that the paper's figures still apply.
         welfare: the policy whose gain tables of variants can show.
         exhibits: takes the estimates and settings, and returns extra sections for the report.
+        identity: what a stored run recognises the model by. By default it is the function's name and a hash of its
+            source.
         outcomes: takes the parameters and settings, and returns named numbers to report with their errors.
-        coarse: takes the settings, and returns a far cheaper function with nearly the same moments, or None. Variants
-            explore on it, and then descend on the model itself.
-        identity: what a stored run knows the model by; by default its function's name and a hash of its source.
+        coarse: takes the settings, and returns a far cheaper function with nearly the same moments, or None. A
+            variant's search explores on that function first.
+        labels: as in `estimate`.
+        editions: other editions of the paper, by name.
     """
 
     name: str
@@ -118,6 +168,8 @@ class Description:
     identity: Mapping[str, Json] | None = None
     outcomes: Callable[[Values], Mapping[str, float]] | None = None
     coarse: Callable[[Values], Model | None] | None = None
+    labels: Mapping[str, str | Mapping[str, str]] = field(default_factory=dict)
+    editions: Mapping[str, Edition] = field(default_factory=dict)
 
     def in_force(self, values: Values) -> dict[str, Value]:
         return dict(self.complete(values)) if self.complete else {**self.settings, **values}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smm._errors import InputError, listed
+from smm._labels import as_label
 from smm._vectors import flattened
 from smm.problem._parameters import finite_number
 from smm.problem._rank import correlation, spectrum
@@ -103,6 +104,17 @@ def _rows(targets: Any) -> list[tuple[Any, Any, Any]]:
             raise InputError(f"The values and the standard errors of the target {name!r} differ in length or labels.")
         rows += [(key, each, errors.get(key, se)) for key, each in values.items()]
     return rows
+
+
+def labels_of_targets(targets: Any) -> dict[str, str]:
+    """From the column `label` of a table of targets, if it has one.
+
+    Such a column may have been written for another purpose, so what cannot be typeset is shown as it was typed.
+    """
+    if not isinstance(targets, pd.DataFrame) or "label" not in targets:
+        return {}
+    pairs = zip(targets.get("moment", targets.index), targets["label"], strict=True)
+    return {str(name): as_label(str(label)) for name, label in pairs if pd.notna(label)}
 
 
 def target_table(targets: Any) -> pd.DataFrame:

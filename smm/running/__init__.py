@@ -1,6 +1,6 @@
 """How evaluations get done: the ledger, workers, the journal and progress. Nothing here is public."""
 
-from smm._json import digest, plain, to_json
+from smm._json import digest, parse, plain, to_json
 from smm.running._apart import call_apart
 from smm.running._files import locked, write_atomically
 from smm.running._journal import FORMAT, JOURNAL, Journal, begun_by_release, check_format, open_journal
