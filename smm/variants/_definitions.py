@@ -29,6 +29,7 @@ class Solve(Schema):
 
 class Variant(Schema):
     title: str | None = None
+    label: str | None = None
     builds_on: str = BASELINE
     set: dict[str, Any] = {}
     scale: dict[str, float] = {}
@@ -38,18 +39,37 @@ class Variant(Schema):
     solve: Solve | None = None
     reestimate: bool = False
 
+    @property
+    def changes_the_problem(self) -> bool:
+        return bool(self.set or self.scale or self.targets or self.solve or self.weights)
+
 
 class Layout(Schema):
     title: str | None = None
     variants: list[str]
     welfare: Literal["average", "quintiles"] | None = None
     notes: list[str] = []
+    baseline: str = BASELINE  # the variant in the first column
+    moments: list[str] | None = None  # if given, only these rows, and no parameters
+    turned: bool = False  # the variants are in rows; or with quintiles, the kinds of figure are side by side
+    number: str | None = None
+
+    @property
+    def shown(self) -> list[str]:
+        return list(dict.fromkeys([self.baseline, *self.variants]))
+
+    def identity(self) -> dict[str, Any]:
+        """Keys that later releases added count only where they are used, so that earlier folders still match."""
+        return self.model_dump(include={"title", "variants", "welfare", "notes"}) | self.model_dump(
+            exclude_defaults=True
+        )
 
 
 class VariantsFile(Schema):
     config: str | None = None
     variants: dict[str, Variant] = {}
     tables: dict[str, Layout] = {}
+    labels: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -82,8 +102,9 @@ def select(names: Sequence[str], built_in: VariantsFile, own: VariantsFile | Non
     shown = {name: tables[name] for name in asked if name in tables and not (names and name in variants)}
     for name in asked:
         if name in variants and not any(name in table.variants for table in shown.values()):
-            home = next(key for key, table in tables.items() if name in table.variants)
-            shown[home] = tables[home].model_copy(update={"variants": [v for v in tables[home].variants if v in asked]})
+            home = next((key for key, table in tables.items() if name in table.variants), name)
+            layout = tables.get(home, Layout(variants=[name]))
+            shown[home] = layout.model_copy(update={"variants": [v for v in layout.variants if v in asked]})
     shown = shown or {BASELINE: Layout(title="Baseline", variants=[])}
 
     needed = {BASELINE: Variant(title="Baseline")}
@@ -98,9 +119,15 @@ def select(names: Sequence[str], built_in: VariantsFile, own: VariantsFile | Non
             needed[name] = variants[name]
 
     for table in shown.values():
-        for name in table.variants:
+        for name in table.shown:
             add(name, [])
     return Selection(needed, shown, frozenset(mine.variants))
+
+
+def ties_of(variant: Variant, setup: Setup) -> dict[str, str]:
+    """The parameters that `set` makes equal to another one, each with that other."""
+    settings = setup.description.settings
+    return {name: to for name, to in variant.set.items() if isinstance(to, str) and name not in settings}
 
 
 def apply(variant: Variant, parent: Setup, values: Values) -> tuple[Setup, dict[str, Value]]:
@@ -109,14 +136,21 @@ def apply(variant: Variant, parent: Setup, values: Values) -> tuple[Setup, dict[
         if isinstance(value, Mapping):
             raise InputError(f"`set` gives {name} a table. Give one value, or use `bounds` to free it.")
     known = parent.description.in_force(values)
-    changed = {name: value for name, value in variant.set.items() if name not in parent.vectors}
-    for name in variant.set.keys() & parent.vectors:
+    ties = ties_of(variant, parent)
+    changed = {name: value for name, value in variant.set.items() if name not in (*parent.vectors, *ties)}
+    for name in variant.set.keys() & parent.vectors.keys() - ties.keys():
         changed |= read_entry(name, variant.set[name], parent.vectors[name]).elements
     for name, factor in variant.scale.items():
         for each in parent.vectors[name].names(name) if name in parent.vectors else [name]:
             if isinstance(number := known.get(each), bool | str | None):
                 raise InputError(f"There is no number {name!r} to scale. {suggestion(name, known)}")
             changed[each] = number * factor
+    for name, other in ties.items():
+        now = parent.description.in_force({**values, **changed})
+        if isinstance(now.get(other), bool | str | None) or other in ties:
+            hint = "Name the parameter that has the value." if other in ties else suggestion(other, known)
+            raise InputError(f"`set` gives {name} the value of {other!r}, which is not a number of its own. {hint}")
+        changed[name] = now[other]
     freed = {name: {"lower": lower, "upper": upper} for name, (lower, upper) in variant.bounds.items()}
     if both := sorted(set(changed) & set(freed)):
         raise InputError(f"{both[0]} is both fixed and given bounds. Keep one.")

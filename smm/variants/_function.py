@@ -18,12 +18,19 @@ from smm.variants._study import Study
 
 @dataclass(frozen=True, eq=False)
 class Variants:
-    """Each table has a column for the baseline and one for each variant. A variant that failed has only its warning."""
+    """The result of `robustness`. Each table has a column for the baseline, and one for each variant.
+
+    Attributes:
+        parameters: the value of each parameter and setting.
+        moments: the model's moments.
+        outcomes: the outcomes.
+        warnings: the message of each warning, by its code. A variant that failed has nothing but its warning.
+    """
 
     parameters: pd.DataFrame
     moments: pd.DataFrame
     outcomes: pd.DataFrame
-    warnings: pd.DataFrame  # the message, by code
+    warnings: pd.DataFrame
 
 
 def robustness(
@@ -37,13 +44,14 @@ def robustness(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Variants:
-    """Solve variants of a fit.
+    """Solve robustness variants of a fit, and return their `Variants`.
 
     Args:
-        fit: from `estimate` or `load`. It is the baseline.
+        fit: a fit from `estimate` or `load`. It is the baseline.
         moments: the model that was estimated.
-        variants: {name: definition}, with the keys of a variants file: {"patient": {"set": {"beta": 0.99}}}.
-        outcomes: as in `estimate`. By default those of the fit, unless they were a function and it has been stored.
+        variants: the definitions by name, with the keys of a variants file, as in
+            `{"patient": {"set": {"beta": 0.99}, "reestimate": True}}`.
+        outcomes: as in `infer`.
 
     The other arguments are those of `estimate`.
     """
@@ -61,8 +69,9 @@ def robustness(
         solved = study.solve(workers, Journal())
     warnings = {}
     for name, each in solved.items():
-        found = each.outcome.fit.warnings if each.outcome.fit else []
+        found = list(each.outcome.fit.warnings) if each.outcome.fit else []
         found = [cautions.VARIANT_FAILED(name=name, cause=each.outcome.failed)] if each.outcome.failed else found
+        found += study.doubts_about(name)
         warnings[name] = {w.code: " ".join(other.message for other in found if other.code == w.code) for w in found}
 
     def table(columns: Mapping[str, Mapping[str, object]], rows: str) -> pd.DataFrame:
@@ -79,7 +88,7 @@ def robustness(
 def _definitions(variants: Mapping[str, Any]) -> VariantsFile:
     if not isinstance(variants, Mapping) or not variants:
         raise InputError('Give the variants by name, as in {"patient": {"set": {"beta": 0.99}, "reestimate": True}}.')
-    is_whole_file = "variants" in variants and set(variants) <= {"variants", "tables", "config"}
+    is_whole_file = "variants" in variants and set(variants) <= set(VariantsFile.model_fields)
     try:
         return VariantsFile.model_validate(_as_in_a_file(variants if is_whole_file else {"variants": variants}))
     except ValidationError as error:

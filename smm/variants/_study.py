@@ -2,18 +2,20 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import pandas as pd
 
-from smm._errors import InputError
-from smm._json import digest, parse
+from smm._errors import InputError, suggestion
+from smm._json import digest
 from smm.estimation import Plan, Setup
-from smm.fit import Notice, Record, cautions
+from smm.fit import Label, Notice, Record, cautions, checked_labels
 from smm.problem import PublishedVariant, Value, Values
-from smm.running import BudgetSpent, Journal, Workers, progress_bar, side_by_side
-from smm.variants._definitions import BASELINE, Selection, apply
+from smm.running import Journal, Workers
+from smm.variants._definitions import BASELINE, Selection, Variant, apply, ties_of
+from smm.variants._rounds import run_round
 from smm.variants._solving import NoWelfare, Outcome, Task
 
 # A variant's other warnings are shown by the marks in its column, or concern errors that the tables do not print.
@@ -26,6 +28,7 @@ class Solved:
     setup: Setup
     outcome: Outcome
     paper: PublishedVariant | None
+    stored_errors: Mapping[str, float | None] = field(default_factory=dict)  # where the fit itself is not at hand
 
     @property
     def parameters(self) -> dict[str, Value]:
@@ -44,17 +47,59 @@ class Study:
     estimate_baseline: bool = False
     held: Values = field(default_factory=dict)
     run_stands: bool = False  # the run is an estimation of this very baseline, not of other targets or settings
+    widens_always: bool = False  # as the first release did, in the folders that it began
 
     @property
     def baseline_values(self) -> dict[str, Value]:
         return self.setup.values | (self.run.estimates if self.run else {}) | dict(self.held)
 
+    @cached_property
+    def labels(self) -> dict[str, Label]:
+        return checked_labels({name: each.label for name, each in self.selection.variants.items() if each.label})
+
     def paper(self, name: str) -> PublishedVariant | None:
-        """The authors' figures for a variant, unless the user has changed it, one that it builds on, or the economy."""
-        description = self.setup.description
-        if self.selection.own & set(self.selection.ancestry(name)) or set(self.held) - set(description.same_economy):
+        """The authors' figures for a variant, if it is the exercise that they did."""
+        chosen, ancestry = self.selection, self.selection.ancestry(name)
+        if chosen.own & set(ancestry) or not (self.published or self._is_the_papers_baseline):
             return None
-        return description.published_variants.get(name)
+        if self.reestimate and not all(chosen.variants[each].reestimate for each in ancestry[1:]):
+            return None
+        return self.setup.description.published_variants.get(name)
+
+    @cached_property
+    def _is_the_papers_baseline(self) -> bool:
+        """Whether it has the default economy, free parameters, targets and weights. Its estimates may differ."""
+        setup, description = self.setup, self.setup.description
+        if not description.published_variants:
+            return False
+        usual = Setup.of(description, {})
+        ours, theirs = description.in_force(self.baseline_values), description.in_force(usual.values)
+        fixed = ours.keys() - usual.free.keys() - set(description.same_economy)
+        printed = description.published.targets if description.published else {}
+        targets = dict(zip(setup.targets.names, setup.targets.values, strict=True))
+        return (
+            all(ours[name] == theirs.get(name) for name in fixed)
+            and setup.free.keys() == usual.free.keys()
+            and isinstance(setup.weights, str)
+            and setup.weights == description.weights
+            # Targets measured afresh agree with the printed ones up to their rounding.
+            and all(abs(targets.get(name, math.inf) - value) <= 0.5 * se for name, (value, se) in printed.items())
+        )
+
+    def _with_inherited_ties(self, name: str) -> Variant:
+        """A parameter that was set equal to another goes on following it, unless a later variant sets it."""
+        ties = dict[str, str]()
+        for each in (self.selection.variants[each] for each in self.selection.ancestry(name)):
+            own = (*each.set, *each.scale, *each.bounds, *([each.solve.parameter] if each.solve else []))
+            ties = {key: other for key, other in ties.items() if key not in own} | ties_of(each, self.setup)
+        return each.model_copy(update={"set": ties | each.set})
+
+    def _is_first_to_widen(self, name: str) -> bool:
+        """A variant that only repeats the estimation keeps its bounds, or its errors could not be compared."""
+        *earlier, own = (self.selection.variants[each] for each in self.selection.ancestry(name)[1:])
+        if self.widens_always:
+            return not earlier
+        return own.changes_the_problem and not any(each.changes_the_problem for each in earlier)
 
     def without_unpublished(self) -> "Study":
         """The authors have no parameters for the re-estimations that they did not make."""
@@ -81,32 +126,62 @@ class Study:
             again = self.estimate_baseline or (self.reestimate and not self.run_stands)
         else:
             again = self.reestimate or variant.reestimate
-            setup, values = apply(variant, _widened(setup) if variant.builds_on == BASELINE else setup, values)
+            variant = self._with_inherited_ties(name)
+            setup, values = apply(variant, _widened(setup) if self._is_first_to_widen(name) else setup, values)
+            moving = [*setup.free] * (again and not self.published) + (
+                [variant.solve.parameter] if variant.solve else []
+            )
+            for key, other in ties_of(variant, setup).items():
+                if other in moving:
+                    raise InputError(
+                        f"{key} is set equal to {other}, which is then estimated or solved for, and {key} would not "
+                        f"follow it. Fix {other} too, or tie the two inside the model."
+                    )
             if variant.weights is not None:
                 setup = replace(setup, weights=self.read_weights(variant.weights, setup.fitted_names))
         if self.published:
             values = {**values, **(paper.parameters if paper else {}), **setup.description.conventions}
-        welfare = any(name in (BASELINE, *table.variants) for table in self.selection.tables.values() if table.welfare)
+        welfare = any(name in (BASELINE, *table.shown) for table in self.selection.tables.values() if table.welfare)
         solve = None if self.published and paper else variant.solve
         return Task(setup, values, again and not self.published, solve, welfare)
 
-    def checked_problems(self) -> dict[str, str]:
-        """Find bad input in any variant before the first is solved. Returns a digest of each one's problem."""
-        problems, tasks = {}, dict[str, Task]()
+    @cached_property
+    def planned(self) -> dict[str, Task]:
+        """Each variant's task as it would be if no estimate moved."""
+        tasks = dict[str, Task]()
         for name, variant in self.selection.variants.items():
             parent = tasks.get(variant.builds_on, Task(self.setup, self.baseline_values, False))
-            try:
-                task = tasks[name] = self._task(name, parent.setup, parent.values)
-                problems[name] = digest(
-                    (Plan(task.setup).problem if task.reestimate else task.setup.problem()).statement()
-                )
-            except ValueError as error:
-                raise InputError(f"Variant {name!r}: {error}") from None
-        if tasks[BASELINE].welfare and self.setup.description.welfare is None:
+            with _about(name):
+                tasks[name] = self._task(name, parent.setup, parent.values)
+        return tasks
+
+    def checked_problems(self) -> dict[str, str]:
+        """Find bad input in any variant before the first is solved. Returns a digest of each one's problem."""
+        problems, names, _ = {}, self.setup.targets.names, self.labels
+        for name, task in self.planned.items():
+            with _about(name):
+                problem = Plan(task.setup).problem if task.reestimate else task.setup.problem()
+                problems[name] = digest(problem.statement())
+        if self.planned[BASELINE].welfare and self.setup.description.welfare is None:
             raise InputError("This model has no welfare tables. Remove the key `welfare`.")
+        for key, table in self.selection.tables.items():
+            for moment in set(table.moments or ()) - set(names):
+                raise InputError(f"The table {key!r} lists {moment!r}, which is no target. {suggestion(moment, names)}")
         return problems
 
-    def solve(self, workers: Workers, journal: Journal) -> dict[str, Solved]:
+    def definitions(self) -> dict[str, object]:
+        """The variants as a folder knows them: without labels, and with a number for each value that names another."""
+        return {
+            name: variant.model_dump(exclude={"label"})
+            | {"set": variant.set | {key: self.planned[name].values[key] for key in ties_of(variant, self.setup)}}
+            for name, variant in self.selection.variants.items()
+        }
+
+    def recalled(self, journal: Journal) -> dict[str, Solved]:
+        """What a journal holds, with nothing evaluated."""
+        return self.solve(None, journal)
+
+    def solve(self, workers: Workers | None, journal: Journal) -> dict[str, Solved]:
         """Round by round, since a variant needs the one that it builds on."""
         solved, variants = dict[str, Solved](), self.selection.variants
         depths = {name: len(self.selection.ancestry(name)) - 1 for name in variants}
@@ -121,7 +196,7 @@ class Study:
                     tasks[name] = _informed_by(self._task(name, parent.setup, parent.outcome.values), parent)
                 else:
                     tasks[name] = self._task(name, self.setup, self.baseline_values)
-            for name, outcome in _run(tasks, label, workers, journal).items():
+            for name, outcome in run_round(tasks, label, workers, journal).items():
                 solved[name] = self._solved(name, tasks[name].setup, outcome)
         return {name: solved[name] for name in variants}
 
@@ -134,8 +209,12 @@ class Study:
         return Solved(variant.title or name, setup, outcome, self.paper(name))
 
     def warnings(self, solved: Mapping[str, Solved]) -> list[Notice]:
-        found = list(self.setup.notices)
+        found, is_drawn = list(self.setup.notices), self.setup.bootstrap != 0
+        if is_drawn and not any(task.reestimate for task in self.planned.values()):
+            remedy = "Add --reestimate, or `reestimate = true` to a variant."
+            found.append(cautions.NO_EFFECT(what="The bootstrap", why="nothing is re-estimated", remedy=remedy))
         for name, each in solved.items():
+            found += self.doubts_about(name)
             if each.outcome.failed:
                 found.append(cautions.VARIANT_FAILED(name=name, cause=each.outcome.failed))
             if isinstance(each.outcome.offer, NoWelfare):
@@ -147,6 +226,28 @@ class Study:
                 found += [Notice(w.code, f"{name}: {w.message}") for w in passed_on]
         return found
 
+    def doubts_about(self, name: str) -> list[Notice]:
+        """What is ignored in a variant's definition, or looks like a slip."""
+        found, variant, targets = [], self.selection.variants[name], self.setup.targets
+        again = [each for each, task in self.planned.items() if task.reestimate]
+        if variant.bounds and not self.published and not any(name in self.selection.ancestry(each) for each in again):
+            why, remedy = "it is not re-estimated", "Add `reestimate = true`."
+            found.append(cautions.NO_EFFECT(what=f"The key `bounds` of the variant {name!r}", why=why, remedy=remedy))
+        for moment, value in variant.targets.items():
+            if not isinstance(value, str) and 1 < abs(value) <= 100:
+                before = abs(targets.values[targets.names.index(moment)])
+                if moment in self.setup.description.shares or 0 < before <= min(1, abs(value) / 25):
+                    found.append(cautions.SHARE_ABOVE_ONE(variant=name, name=moment, value=value, share=value / 100))
+        return found
+
+
+@contextlib.contextmanager
+def _about(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"Variant {name!r}: {error}") from None
+
 
 def _informed_by(task: Task, parent: Solved) -> Task:
     """A variant that changes only targets, weights or bounds starts from all that its parent's estimation learnt."""
@@ -157,28 +258,6 @@ def _informed_by(task: Task, parent: Solved) -> Task:
     fit = parent.outcome.fit
     same = fit and not task.solve and function(task.setup) == function(parent.setup)
     return replace(task, setup=replace(task.setup, is_variant=True, learnt=fit.learnt if fit and same else None))
-
-
-def _run(tasks: Mapping[str, Task], label: str, workers: Workers, journal: Journal) -> dict[str, Outcome]:
-    """Side by side on threads that share the workers, so that these are busy while one variant thinks."""
-    keys = {name: f"{label}: {name}" for name in tasks}
-    for key in keys.values():
-        workers.budget.charge(journal.entries.get(key, {}).get("evaluations", 0))
-    # The long ones first, so that the workers finish together.
-    waiting = sorted(
-        (name for name in tasks if keys[name] not in journal.entries), key=lambda n: not tasks[n].reestimate
-    )
-    # Under a budget the order decides which variants get evaluations, so it must not be left to chance.
-    together = workers.are_elsewhere and workers.budget.most == math.inf and len(waiting) > 1
-
-    def run(name: str) -> None:
-        with contextlib.suppress(BudgetSpent):
-            journal.record(keys[name], tasks[name].run(workers, journal, silent=len(waiting) > 1))
-
-    with progress_bar(label, len(waiting), workers.progress and len(waiting) > 1) as advance:
-        for _ in side_by_side(run, waiting, 2 + workers.width) if together else map(run, waiting):
-            advance()
-    return {name: parse(Outcome, journal.entries.get(keys[name], {"failed": "The budget ran out."})) for name in tasks}
 
 
 def _widened(setup: Setup) -> Setup:

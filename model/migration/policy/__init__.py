@@ -46,6 +46,11 @@ def conditional_offer(parameters: Parameters) -> Offer:
     return _transfers.Offers(solve_market(parameters)).conditional()
 
 
+def cash_offer(parameters: Parameters, amount: float) -> Offer:
+    """The unconditional offer, at any amount."""
+    return _transfers.Offers(solve_market(parameters)).cash(amount)
+
+
 def conditional_gain(parameters: Parameters) -> float:
     """The welfare gain of that offer alone, to about six digits."""
     check_supported(parameters)

@@ -29,6 +29,9 @@ class Offers:
         fare = self.parameters.m_seasonal
         return self._summary(fare, *surprise_offer(self.market, fare * SEASONAL))
 
+    def cash(self, amount: float) -> Offer:
+        return self._summary(amount, *surprise_offer(self.market, np.full(len(CHOICE), amount)))
+
     def conditional_gain(self) -> float:
         value, offered = surprise_offer(self.market, self.parameters.m_seasonal * SEASONAL)[0], self.sample > 0
         return float(self.sample[offered] @ gain(self.parameters, value[offered], self.baseline[offered]))
@@ -61,7 +64,7 @@ class Offers:
         return {
             "conditional": conditional,
             "migration_fixed": self._summary(fare, *self.fare_consumed()),
-            "unconditional": self._summary(cost, *surprise_offer(self.market, np.full(len(CHOICE), cost))),
+            "unconditional": self.cash(cost),
             "workfare": self._summary(wage, *surprise_offer(self.market, wage * _STAY)),
         }
 

@@ -1,0 +1,39 @@
+"""Solves one round of variants, none of which builds on another."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+
+from smm._json import parse
+from smm.running import BudgetSpent, Journal, Workers, progress_bar, side_by_side
+from smm.variants._solving import Outcome, Task
+
+
+def run_round(tasks: Mapping[str, Task], label: str, workers: Workers | None, journal: Journal) -> dict[str, Outcome]:
+    """Without workers, only what the journal holds."""
+    keys = {name: f"{label}: {name}" for name in tasks}
+    if workers:
+        _work_on(tasks, keys, label, workers, journal)
+    return {name: parse(Outcome, journal.entries.get(keys[name], {"failed": "The budget ran out."})) for name in tasks}
+
+
+def _work_on(
+    tasks: Mapping[str, Task], keys: Mapping[str, str], label: str, workers: Workers, journal: Journal
+) -> None:
+    """Side by side on threads that share the workers, so that these are busy while one variant thinks."""
+    for key in keys.values():
+        workers.budget.charge(journal.entries.get(key, {}).get("evaluations", 0))
+    # The long ones first, so that the workers finish together.
+    waiting = sorted(
+        (name for name in tasks if keys[name] not in journal.entries), key=lambda n: not tasks[n].reestimate
+    )
+    # Under a budget the order decides which variants get evaluations, so it must not be left to chance.
+    together = workers.are_elsewhere and workers.budget.most == math.inf and len(waiting) > 1
+
+    def run(name: str) -> None:
+        with contextlib.suppress(BudgetSpent):
+            journal.record(keys[name], tasks[name].run(workers, journal, silent=len(waiting) > 1))
+
+    with progress_bar(label, len(waiting), workers.progress and len(waiting) > 1) as advance:
+        for _ in side_by_side(run, waiting, 2 + workers.width) if together else map(run, waiting):
+            advance()
