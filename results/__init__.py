@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from results._commands.data import data
-    from results._commands.estimation import estimate, infer, report
+    from results._commands.estimation import estimate, infer
+    from results._commands.report import report
     from results._commands.robustness import robustness
     from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
     from results._education.costs import education_costs
+    from results._education.readings import education_readings
     from results._migration.commands import moments, simulate
     from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
     from results._output.report import Report
@@ -16,15 +18,17 @@ if TYPE_CHECKING:
 
 __all__ = ["Report", "data", "estimate", "infer", "moments", "replicate", "report", "robustness", "simulate"]
 __all__ += ["education_accounts", "education_calibrate", "education_costs", "education_counterfactuals"]
-__all__ += ["policy_planner", "policy_tax", "policy_transfer"]
+__all__ += ["policy_planner", "policy_tax", "policy_transfer", "education_readings"]
 
 # Loaded on first use, so that `smm --help` answers at once.
 _HOMES = {
     "_commands.data": ["data"],
-    "_commands.estimation": ["estimate", "infer", "report"],
+    "_commands.estimation": ["estimate", "infer"],
+    "_commands.report": ["report"],
     "_commands.robustness": ["robustness"],
     "_education.commands": ["education_accounts", "education_calibrate", "education_counterfactuals"],
     "_education.costs": ["education_costs"],
+    "_education.readings": ["education_readings"],
     "_migration.commands": ["moments", "simulate"],
     "_migration.policy.commands": ["policy_planner", "policy_tax", "policy_transfer"],
     "_output.report": ["Report"],

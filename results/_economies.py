@@ -1,14 +1,18 @@
 """What the built-in models share: their parameter classes become descriptions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import smm
 from model import CheckedParameters
 from results._built_in import built_in_name
+from results._output.report import Report, with_notes
+from results._output.style import Style
+from results._reports.tables import settings_note, source_note
 from results._warm_start import S, WarmStarted
-from smm.fit import record_of
-from smm.problem import Value
+from smm.fit import checked_labels, record_of
+from smm.problem import Value, Values
 
 
 def describe_economy(
@@ -25,6 +29,26 @@ def describe_economy(
         complete=lambda values: defaults.replace(values).as_dict(),
         published=smm.Published({key: value for key, value in numbers.items() if value is not None}),
     )
+
+
+def stated(
+    report: Report, description: smm.Description, source: str, settings: Values | None, run: str | Path | None
+) -> Report:
+    """With the model's labels, and with each table saying which economy it is of and which paper it is set beside."""
+    notes, changed = [], dict(settings or {})
+    if run is not None:
+        record, usual = record_of(smm.load(run)), description.in_force({})
+        fixed = {name: value for name, value in record.estimates.items() if name not in record.estimated}
+        changed = {name: value for name, value in fixed.items() if value != usual[name]} | changed
+        households = record.configuration.model.get("simulated")
+        how = f", which fitted the moments of a simulated sample of {households:,}" if households else ""
+        notes.append(f"The parameters are those of our own estimation{how}.")
+    sections = with_notes(report._sections, notes + settings_note(changed.items()), source_note(source))
+    return replace(report, _sections=sections, _style=Style(checked_labels(description.labels)))
+
+
+def changed_from(usual: CheckedParameters, economy: Values) -> dict[str, Value]:
+    return {name: value for name, value in economy.items() if value != usual.as_dict()[name]}
 
 
 def estimates_from(run: str | Path | None, model: str) -> dict[str, Value]:

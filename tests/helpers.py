@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -29,19 +30,20 @@ def codes(result):
     return [warning["code"] for warning in result.warnings]
 
 
-def compile_latex(folder):
+def compile_latex(folder, packages="booktabs", text=""):
     """Typesets a run's tables as an article with one-inch margins, and returns what does not fit its pages."""
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
     body = "".join(f"\\input{{tables/{file.name}}}\\clearpage\n" for file in sorted((folder / "tables").glob("*.tex")))
-    preamble = r"\documentclass[11pt]{article}\usepackage{booktabs}\usepackage[margin=1in]{geometry}"
-    (folder / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\\end{{document}}\n")
+    preamble = rf"\documentclass[11pt]{{article}}\usepackage{{{packages}}}\usepackage[margin=1in]{{geometry}}"
+    preamble += r"\input{macros}" * (folder / "macros.tex").exists()
+    (folder / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{text}\n{body}\\end{{document}}\n")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"], cwd=folder, capture_output=True
     )
     log = done.stdout.decode(errors="replace")
     assert done.returncode == 0, log[-2000:]
-    return [line for line in log.splitlines() if "Overfull" in line or "too large" in line]
+    return [line for line in log.splitlines() if re.search("Overfull|too large|multiply defined", line)]
 
 
 def write_targets(moments, path="targets.csv"):

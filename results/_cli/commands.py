@@ -56,8 +56,14 @@ def infer(
 
 
 @command(app)
-def report(run: Run) -> None:
-    """Write a run's tables and report again."""
+def report(
+    run: Annotated[Path, Argument(metavar="RUN", help="The folder of any finished command.")],
+    labels: Annotated[Path | None, Option(metavar="FILE", help="Labels and symbols, as TOML or as a table.")] = None,
+    digits: Annotated[int | None, Option(metavar="N", help="The number of decimals in every table.")] = None,
+    paper: Annotated[bool, Option("--paper/--no-paper", help="Whether to show a published paper's figures.")] = True,
+    prefix: Annotated[str, Option(metavar="LETTERS", help="Begin the LaTeX macros and labels with these.")] = "",
+) -> None:
+    """Write a run's tables and report again, with other labels or digits."""
 
 
 @command(app, shared="out seed")
@@ -80,6 +86,7 @@ def robustness(
     from_run: Annotated[Path | None, Option("--from", metavar="RUN", help="Take the baseline from this run.")] = None,
     reestimate: Annotated[bool, Option("--reestimate", help="Re-estimate every variant.")] = False,
     published: Annotated[bool, Option("--published", help="Use the authors' parameters and conventions.")] = False,
+    edition: Annotated[str | None, Option(metavar="NAME", help="The paper's edition: final, or appendix.")] = None,
 ) -> None:
     """Make the tables of alternative calibrations."""
 

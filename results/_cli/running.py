@@ -85,7 +85,7 @@ def _execute(run: str | Callable[..., "Report"], options: dict[str, object], as_
         _show(report, as_json)
     except OSError as error:
         _cannot_print(error, f" The results are stored in {report.folder}." if report.folder else "")
-    if any(warning["code"] == "variant_failed" for warning in report.warnings):
+    if any(warning["code"] in ("variant_failed", "file_in_use") for warning in report.warnings):
         raise SystemExit(FAILED)
 
 
@@ -130,7 +130,7 @@ def _abandon(stream: TextIO) -> None:
 
 
 def _stop(message: str, status: int) -> NoReturn:
-    from results._output.table import printable
+    from smm.fit import printable
 
     try:
         print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
@@ -141,7 +141,7 @@ def _stop(message: str, status: int) -> NoReturn:
 
 def _show(report: "Report", as_json: bool) -> None:
     from results._output.report import as_text, warnings_as_text
-    from results._output.table import printable
+    from smm.fit import printable
 
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 60), 130)
     print(

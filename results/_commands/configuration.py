@@ -18,7 +18,7 @@ from results._commands.models import find_model, find_outcomes, outcomes_of_run,
 from results._commands.notices import collected_notices
 from results._commands.raw_data import DataTable, uncounted_noise, with_data
 from smm.estimation import Setup
-from smm.fit import Notice, cautions, record_of
+from smm.fit import Notice, cautions, checked_labels, merged_labels, record_of
 from smm.problem import (
     WEIGHTINGS,
     Model,
@@ -27,6 +27,7 @@ from smm.problem import (
     checked_bounds,
     flattened,
     grouped,
+    labels_of_targets,
     listed,
     make_targets,
     members,
@@ -66,6 +67,7 @@ class Configuration(Schema):
     seed: int = 0
     simulated: int | None = None
     parameters: dict[str, Any] = {}
+    labels: dict[str, Any] = {}
     search: SearchTable = SearchTable()
     inference: InferenceTable = InferenceTable()
 
@@ -115,6 +117,7 @@ def load_setup(source: str | Path | None, overrides: Overrides) -> Setup:
         if source is not None and (Path(source).is_dir() or Path(source).name == "result.json"):
             record = record_of(smm.load(source))
             setup = setup_of_run(record, source, overrides.model).with_outcomes(outcomes_of_run(record))
+            setup = setup.with_labels(record.labels)
             chosen = _Chosen(None, list(setup.untargeted.values) if setup.untargeted else [])
         else:
             setup, chosen, overrides = _from_file(source, overrides)
@@ -134,7 +137,7 @@ def _from_file(path: str | Path | None, overrides: Overrides) -> tuple[Setup, _C
     try:
         description, origin = find_model(overrides.model, Path()) if overrides.model else find_model(file.model, folder)
         setup = replace(Setup.of(description, file.parameters), origin=origin)
-        setup = setup.with_outcomes(file.outcomes and find_outcomes(file.outcomes, folder))
+        setup = setup.with_outcomes(file.outcomes and find_outcomes(file.outcomes, folder)).with_labels(file.labels)
     except ValueError as error:
         raise smm.InputError(f"{path}: {error}") from None
     if description.targets:
@@ -177,6 +180,7 @@ def _with_files(setup: Setup, files: Overrides, chosen: _Chosen, notices: list[N
             None,
             None,
         )
+        setup = replace(setup, labels=merged_labels(checked_labels(labels_of_targets(targets)), setup.labels))
     if targets.empty:
         raise smm.InputError('There are no targets. Add targets = "FILE" to the configuration, or give --targets.')
     # A stored run keeps its untargeted moments apart, and they stand unless a new file holds them.

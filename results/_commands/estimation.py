@@ -1,18 +1,18 @@
-"""`smm estimate`, `smm infer` and `smm report`."""
+"""`smm estimate` and `smm infer`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import data_moments
 import smm
-from results._built_in import built_in, built_in_name
 from results._commands.configuration import Overrides, load_setup, read_outcomes
 from results._commands.folders import Folder, folder_for, may_be_released, write_missing
 from results._commands.models import outcomes_of_run, setup_of_run
-from results._output.report import Report, write_report
+from results._commands.report import with_unused_labels
+from results._output.report import Report
+from results._output.writing import write_report
 from results._reports.fit import fit_report
 from smm.estimation import Plan
 from smm.fit import record_of
@@ -79,7 +79,7 @@ def estimate(
     with locked(folder):
         fit = plan.run(workers, folder)
         write_missing(folder / "measured", setup.measured)
-        return _write(fit, folder, setup.description)
+        return write_report(with_unused_labels(fit_report(fit, setup.description), setup.labels), folder)
 
 
 def infer(
@@ -114,21 +114,8 @@ def infer(
         fit = smm.infer(
             fit, setup.description, method, **options, jobs=jobs, scheduler=scheduler, out=folder, progress=progress
         )
-        return _write(fit, folder, setup.description, method)
-
-
-def report(run: str | Path) -> Report:
-    """`smm report`: write a run's tables, figures and report again, from its result.json."""
-    name = built_in_name(record_of(smm.load(run)))
-    with locked(folder := _run_folder(run)):
-        return _write(smm.load(run), folder, built_in(name) if name else None)
+        return write_report(fit_report(fit, setup.description, method), folder)
 
 
 def _run_folder(run: str | Path) -> Path:
     return Path(run) if Path(run).is_dir() else Path(run).parent
-
-
-def _write(fit: smm.Fit, folder: Path, description: smm.Description | None, method: str | None = None) -> Report:
-    made = fit_report(fit, description, method)
-    write_report(made, folder)
-    return replace(made, folder=folder)

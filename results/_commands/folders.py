@@ -5,11 +5,13 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from results._output.report import Report, write_report
+from results._output.report import Report
+from results._output.stored import store_tables
+from results._output.writing import write_report
 from smm import InputError
 from smm.running import (
     FORMAT,
@@ -89,11 +91,12 @@ class Job:
         write_missing(self.folder, files)
 
     def finish(self, report: Report) -> Report:
-        if self.folder is not None:
-            stored = {"format": FORMAT, "configuration": self.configuration, "warnings": report.warnings}
-            write_atomically(self.folder / "result.json", to_json(stored | {"results": report.to_dict()}, 1) + "\n")
-            write_report(report, self.folder)
-        return replace(report, folder=self.folder)
+        if self.folder is None:
+            return report
+        stored = {"format": FORMAT, "configuration": self.configuration, "warnings": report.warnings}
+        store_tables(report, self.folder)
+        write_atomically(self.folder / "result.json", to_json(stored | {"results": report.to_dict()}, 1) + "\n")
+        return write_report(report, self.folder)
 
 
 @contextmanager

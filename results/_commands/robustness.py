@@ -11,13 +11,17 @@ from data_moments.files import read_toml
 from results._commands.configuration import Overrides, load_setup, read_weights
 from results._commands.folders import Folder, job, may_be_released
 from results._commands.models import setup_of_run
-from results._output.report import Report, file_name
+from results._commands.report import with_unused_labels
+from results._output.naming import distinct, file_name
+from results._output.report import Report
 from results._reports.variants import variants_report
 from smm.estimation import Plan, check_model, refuse_another_model
 from smm.fit import Notice, cautions, record_of
-from smm.problem import WEIGHTINGS, identify
-from smm.running import Workers, digest
+from smm.problem import WEIGHTINGS, identify, suggestion
+from smm.running import Workers
 from smm.variants import Study, VariantsFile, select
+
+_FINAL = "final"
 
 
 def robustness(
@@ -30,6 +34,7 @@ def robustness(
     from_run: str | Path | None = None,
     reestimate: bool = False,
     published: bool = False,
+    edition: str | None = None,
     targets: str | Path | None = None,
     covariance: str | Path | None = None,
     weights: str | Path | None = None,
@@ -64,7 +69,8 @@ def robustness(
     overrides = Overrides(settings or {}, targets, covariance, weights, method, bootstrap, draws, seed=seed)
     overrides = replace(overrides, exact=exact, timeout=timeout, budget=budget, jobs=jobs, progress=progress)
     setup = replace(load_setup(source, overrides), bootstrap=bootstrap if bootstrap or draws else 0)
-    built_in = _read_variants(setup.description.variants) if setup.description.variants else VariantsFile()
+    setup = replace(setup, description=in_edition(setup.description, edition)).with_labels(own.labels if own else None)
+    built_in = variants_of(setup.description, edition)
     run = record_of(smm.load(from_run)) if from_run else None
     if run and run.stopped_in:
         raise smm.InputError(f"The budget of {from_run} ran out. Repeat its estimation with a higher one first.")
@@ -80,7 +86,11 @@ def robustness(
         run_stands=bool(run) and not (settings or targets or covariance or weights),
     )
     study = study.without_unpublished() if published else study
-    options, released, as_released = _options(study), replace(study, setup=setup.as_released()), None
+    options, released, as_released = (
+        _options(study),
+        replace(study, setup=setup.as_released(), widens_always=True),
+        None,
+    )
     if may_be_released(out, "robustness"):
         with contextlib.suppress(smm.InputError):
             as_released = _options(released)
@@ -97,10 +107,10 @@ def robustness(
         solved = study.solve(work.workers, work.journal)
         for name, each in solved.items():
             # Each estimation is a run of its own, for `smm report`, `smm infer` and --from.
-            home = work.folder and work.folder / "variants" / _folder_name(name, list(solved))
+            home = work.folder and work.folder / "variants" / distinct(solved, file_name)[name]
             if home and (fit := each.outcome.fit) and fit is not run and not (home / "result.json").exists():
                 smm.Fit(fit).save(home)
-        report = variants_report(study, solved)
+        report = with_unused_labels(variants_report(study, solved), setup.labels)
         if work.workers.budget.ran_out:
             others = [Notice(**each) for each in report.warnings]
             report = replace(report, _warnings=[cautions.BUDGET_SPENT(what="every variant"), *others])
@@ -113,11 +123,32 @@ def _options(study: Study) -> dict[str, object]:
         "problems": study.checked_problems(),
         "setup": Plan(study.setup).configuration,
         "baseline": study.baseline_values,
-        "variants": {name: variant.model_dump() for name, variant in study.selection.variants.items()},
-        "tables": {name: table.model_dump() for name, table in study.selection.tables.items()},
+        "variants": study.definitions(),
+        "tables": {name: table.identity() for name, table in study.selection.tables.items()},
         "reestimate": study.reestimate,
         "published": study.published,
     } | ({"outcomes": identify(study.setup.outcomes)} if study.setup.outcomes else {})
+
+
+def in_edition(description: smm.Description, edition: str | None) -> smm.Description:
+    if edition is None or edition == _FINAL:
+        return description
+    if edition not in description.editions:
+        raise smm.InputError(
+            f"This model has no edition {edition!r}. {suggestion(edition, [_FINAL, *description.editions])}"
+        )
+    chosen = description.editions[edition]
+    published = replace(description.published or smm.Published(), source=chosen.source)
+    return replace(description, published=published, published_variants=chosen.published_variants)
+
+
+def variants_of(description: smm.Description, edition: str | None = None) -> VariantsFile:
+    """Another edition has tables of its own, and may add variants."""
+    usual = _read_variants(description.variants) if description.variants else VariantsFile()
+    if edition is None or edition not in description.editions:
+        return usual
+    other = _read_variants(description.editions[edition].variants)
+    return other.model_copy(update={"variants": usual.variants | other.variants})
 
 
 def _read_variants(path: str | Path) -> VariantsFile:
@@ -130,11 +161,6 @@ def _read_variants(path: str | Path) -> VariantsFile:
         for name, variant in file.variants.items()
         if variant.weights is not None and variant.weights not in WEIGHTINGS
     }
-    return VariantsFile(
-        config=file.config and str(folder / file.config), variants=file.variants | moved, tables=file.tables
+    return file.model_copy(
+        update={"config": file.config and str(folder / file.config), "variants": file.variants | moved}
     )
-
-
-def _folder_name(name: str, names: list[str]) -> str:
-    clashes = sum(file_name(other).lower() == file_name(name).lower() for other in names) > 1
-    return f"{file_name(name)}-{digest(name)[:6]}" if clashes else file_name(name)

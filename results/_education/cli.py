@@ -32,6 +32,10 @@ def add_commands(app: typer.Typer) -> None:
     def education_accounts(normalisation: Normalisation = "tfp", costs: Costs = None) -> None:
         """Show flows of skill, and development accounting."""
 
+    @command(education, "readings", shared="out")
+    def education_readings() -> None:
+        """Set the paper's figures beside ours under other readings of its text."""
+
     @command(education, "counterfactuals", shared="out settings from_run")
     def education_counterfactuals(
         grants: Annotated[

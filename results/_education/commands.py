@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
+import smm
 from model import InfeasibleError, NotConvergedError, education
 from results._commands.folders import Folder, job
 from results._commands.notices import collected_notices
-from results._economies import estimates_from
+from results._economies import changed_from, estimates_from, stated
 from results._education import files, sections
+from results._education.costs import costs_report
+from results._education.description import DESCRIPTION
+from results._education.published import SOURCE
 from results._education.warnings import NOT_IDENTIFIED
-from results._output.report import Report, Section
+from results._output.report import Report, Section, with_notes
+from results._output.trees import Json
 from smm.fit import Notice
 from smm.running import digest
 
@@ -26,6 +31,8 @@ class _Calibrated:
     normalisation: str
     costs: np.ndarray | None
     notices: list[Notice]
+    settings: Settings
+    run: Folder
 
     @classmethod
     def of(cls, settings: Settings, from_run: Folder, normalisation: str, costs: str | Path | None) -> "_Calibrated":
@@ -33,7 +40,14 @@ class _Calibrated:
         with collected_notices() as notices:
             table = None if costs is None else files.read_costs(costs, notices)
         notices.append(NOT_IDENTIFIED())
-        return cls(education.calibrate(parameters, normalisation, costs=table), normalisation, table, notices)
+        return cls(
+            education.calibrate(parameters, normalisation, costs=table),
+            normalisation,
+            table,
+            notices,
+            settings,
+            from_run,
+        )
 
     @property
     def comparable(self) -> bool:
@@ -46,7 +60,7 @@ class _Calibrated:
         for name in education.NORMALISATIONS:
             try:
                 own = name == self.normalisation
-                found[name] = _headline(
+                found[name] = headline(
                     self.economy if own else education.calibrate(self.economy.parameters, name, costs=self.costs)
                 )
             except (InfeasibleError, NotConvergedError):
@@ -64,10 +78,12 @@ class _Calibrated:
     ) -> Report:
         economy = {"economy": self.economy.parameters.as_dict(), "normalisation": self.normalisation}
         with job(f"education {name}", economy | {"costs": digest(self.costs), **options}, out) as work:
-            return work.finish(Report(title, document, parts, self.notices))
+            notes = ["The moving costs are those of a file, and not the built-in ones."] * (self.costs is not None)
+            report = Report(title, document, with_notes(parts, notes), self.notices)
+            return work.finish(stated(report, DESCRIPTION, SOURCE, self.settings, self.run))
 
 
-def _headline(economy: education.Equilibrium) -> dict[str, float]:
+def headline(economy: education.Equilibrium) -> dict[str, float]:
     states = economy.states
     return economy.moments() | {
         "mean_h": float(states.h.mean()),
@@ -89,7 +105,7 @@ def education_calibrate(
     found = _Calibrated.of(settings, from_run, normalisation, costs)
     economy, others = found.economy, found.under_each_normalisation()
     document = {
-        **_headline(economy),
+        **headline(economy),
         "normalisation": normalisation,
         "mass_at_grid_ends": economy.mass_at_grid_ends,
         "parameters": economy.parameters.as_dict(),
@@ -134,13 +150,28 @@ def education_counterfactuals(
     found = _Calibrated.of(settings, from_run, normalisation, costs)
     found.notices.extend(notices)
     baseline = found.economy
-    document = {"no_migration": _counterfactual(baseline, None)}
-    document |= {name: _counterfactual(baseline, scheme) for name, scheme in schemes.items()}
+    document = {"no_migration": counterfactual(baseline, None)}
+    document |= {name: counterfactual(baseline, scheme) for name, scheme in schemes.items()}
     parts = sections.counterfactuals(document, found.comparable)
     return found.report("counterfactuals", "Counterfactuals", document, parts, out, grants=schemes.get("own_grants"))
 
 
-def _counterfactual(baseline: education.Equilibrium, grants: dict[str, float] | None) -> sections.Counterfactual:
+def education_again(configuration: Json, results: Json) -> Report:
+    """The report of a stored command. Apart from the moving costs, its calculation is quickly made again."""
+    name, settings = configuration["command"].split()[1], changed_from(education.Parameters(), configuration["economy"])
+    if name == "costs":
+        return costs_report(results, settings, [])
+    if configuration["costs"] != digest(None):
+        raise smm.InputError("This folder does not hold its moving costs. Repeat the command that made it, once.")
+    if name == "counterfactuals":
+        return education_counterfactuals(
+            settings, grants=configuration["grants"], normalisation=configuration["normalisation"]
+        )
+    command = education_calibrate if name == "calibrate" else education_accounts
+    return command(settings, normalisation=configuration["normalisation"])
+
+
+def counterfactual(baseline: education.Equilibrium, grants: dict[str, float] | None) -> sections.Counterfactual:
     """The effect of the grants or, if there are none, of ending migration."""
     changed = education.without_migration(baseline) if grants is None else education.with_grants(baseline, grants)
     change = education.compare(baseline, changed)

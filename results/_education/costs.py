@@ -1,6 +1,6 @@
 """`smm education costs`: moving costs, and the elasticity of migration, in two steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -14,11 +14,15 @@ from model import education
 from model.education import YEARS_A_PERIOD, costs_by_degree, discounted_utility, fit_gravity, flow_utility, period_flows
 from results._commands.folders import Folder, job
 from results._commands.notices import collected_notices
+from results._economies import stated
 from results._education import files, maps
-from results._education.published import figures
+from results._education.description import DESCRIPTION
+from results._education.published import SOURCE, figures
 from results._output.delimited import to_csv
 from results._output.report import Report, Section
 from results._output.table import Column, Row, Table
+from results._output.text import either
+from smm.fit import Notice
 from smm.running import digest
 
 _SPECIFICATIONS = {
@@ -77,7 +81,7 @@ def education_costs(
         "elasticity": elasticities,
         "costs": pd.DataFrame(gravity.cost, places, places).to_dict("index"),
     }
-    report = Report("Moving costs", document, [_section(document, places, gravity.cost)], notices)
+    report = costs_report(document, settings, notices)
     options = {"results": digest(table.round(6).to_dict("list")), "income": bool(income)}
     with job("education costs", options | {"economy": parameters.as_dict()}, out) as work:
         work.write_once({"moving_costs.csv": to_csv(table)})
@@ -105,28 +109,39 @@ def estimate_elasticities(kappa: np.ndarray, felicity: np.ndarray) -> dict[str, 
     return found
 
 
-def _section(document: Costs, places: Sequence[str], cost: np.ndarray) -> Section:
-    paper = figures()["costs"]
+def costs_report(document: Costs, settings: Mapping[str, Any] | None, notices: list[Notice]) -> Report:
+    return stated(Report("Moving costs", document, [_section(document)], notices), DESCRIPTION, SOURCE, settings, None)
+
+
+def _section(document: Costs) -> Section:
+    paper, places = figures()["costs"], list(document["costs"])
+    cost = np.array([list(row.values()) for row in document["costs"].values()])
     rows: list[Row] = [
         ["Mean", document["mean"], paper["mean_noncollege"], paper["mean_college"]],
-        ["s.d.", document["sd"], paper["sd_noncollege"], paper["sd_college"]],
+        [either("s.d.", "Std. deviation"), document["sd"], paper["sd_noncollege"], paper["sd_college"]],
     ]
-    columns = [Column("", "text"), Column("pooled", group="Ours")]
-    columns += [Column(degree, group="Paper") for degree in ("non-college", "college")]
+    columns = [Column("", "text"), Column(either("pooled", "Pooled"), group="Ours")]
+    columns += [
+        Column(either(degree, degree.capitalize()), group="Paper", paper=True) for degree in ("non-college", "college")
+    ]
     note = (
         f"{document['share_moving']:.1%} of people change state in five years. The paper's flows by degree are not "
-        "published, so the model gives each degree this pooled pattern at the paper's mean and s.d."
+        "published, so the model gives each degree this pooled pattern at the paper's mean and spread."
     )
-    tables = [Table("moving_costs", "Moving costs between states, tau / nu", columns, rows, [note])]
+    tables = [
+        Table(
+            "moving_costs", "Moving costs between states, " + either("tau / nu", r"$\tau/\nu$"), columns, rows, [note]
+        )
+    ]
     if estimates := document["elasticity"]:
         rows = [[_SPECIFICATIONS[name][0], each["estimate"], each["se"], each["n"]] for name, each in estimates.items()]
         note = (
             "Errors are clustered by state, and the instrument is utility five years earlier. Where these estimates "
-            "disagree, the data do not pin the elasticity down. The model keeps the paper's unless you set nu."
+            "disagree, the data do not pin the elasticity down. The model keeps the paper's value."
         )
         columns = [Column("", "text"), Column("Estimate"), Column("s.e."), Column("N", "d")]
         rows.append(["Paper", paper["elasticity"], None, None])
-        tables.append(Table("elasticity", "The elasticity 1 / nu", columns, rows, [note]))
+        tables.append(Table("elasticity", "The elasticity " + either("1 / nu", r"$1/\nu$"), columns, rows, [note]))
     leaving = dict(zip(places, cost.sum(axis=1) / (len(places) - 1), strict=True))
-    drawn = [maps.tile_maps("moving_costs", "The mean cost of a move, by state.", {"tau / nu": leaving})]
+    drawn = [maps.tile_maps("moving_costs", "The mean cost of a move, by state.", {r"$\tau/\nu$": leaving})]
     return Section("Moving costs", tables=tables, figures=drawn if set(places) <= set(maps.TILES) else [], brief=True)

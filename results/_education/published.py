@@ -6,6 +6,8 @@ from importlib import resources
 
 from results._output.trees import Json
 
+SOURCE = "Kim (2024)"
+
 
 @functools.cache
 def figures() -> Json:

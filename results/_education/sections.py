@@ -8,15 +8,18 @@ from results._education.maps import tile_maps
 from results._education.published import figures
 from results._output.report import Section
 from results._output.table import Column, Row, Table, styled
+from results._output.text import either
 from results._output.trees import dig
+from results._reports.tables import listing
 
-NORMALISATIONS = {"tfp": "TFP given", "h": "h given", "prices": "Prices equal"}
+_H = either("h", "$h$")
+NORMALISATIONS = {"tfp": "TFP given", "h": _H + " given", "prices": "Prices equal"}
 NATIONAL = {
     "college_share": ("College share", ".3f"),
     "migration_noncollege": ("Migration rate, non-college", ".3f"),
     "migration_college": ("Migration rate, college", ".3f"),
-    "mean_h": ("Mean h", ".3f"),
-    "h_90_10": ("90/10 ratio of h", ".3f"),
+    "mean_h": (f"Mean {_H}", ".3f"),
+    "h_90_10": (f"90/10 ratio of {_H}", ".3f"),
     "mean_ces_college": ("Mean CES share of college", ".3f"),
     "human_capital_share": ("Human capital's share of income gaps", ".1%"),
 }
@@ -27,11 +30,6 @@ SCHEMES = {
     "top_five": "Top five",
     "own_grants": "Your grants",
 }
-NO_MIGRATION_GAP = (
-    "The paper's loss from ending migration is not reproduced. Its own changes by state add up to about -0.3% at "
-    "baseline populations; the likely cause is a shift of population, which we hold fixed."
-)
-BOTTOM_FIVE_GAP = "The paper's gain is matched only at fixed weights: the grants also draw people to poor states."
 _DEGREES = {"noncollege": "non-college", "college": "college"}
 ByState = Mapping[str, Mapping[str, float]]
 
@@ -59,17 +57,20 @@ def calibration(
         for key, (label, style) in NATIONAL.items()
     ]
     columns = [Column("", "text"), *(Column(t, group="Ours, by normalisation") for t in NORMALISATIONS.values())]
-    columns += [Column("model", group="Paper"), Column("data", group="Paper")]
+    columns += [Column(either(each, each.capitalize()), group="Paper", paper=True) for each in ("model", "data")]
     notes = [
-        f"The states below are under the normalisation: {NORMALISATIONS[normalisation]}.",
-        "The paper sets chi and sigma_z from the college share alone, which cannot identify both.",
-        f"{economy.mass_at_grid_ends:.2%} of children lie at the ends of the skill grid.",
+        f"The paper sets {listing(['chi', 'sigma_z'])} from the college share alone, which cannot identify both.",
+        f"A share of {economy.mass_at_grid_ends:.2%} of children lie at the ends of the skill grid.",
     ]
-    notes += [f"{NORMALISATIONS[name]}: this did not converge." for name, each in headlines.items() if not each]
+    notes += [
+        f"With {NORMALISATIONS[name]}, the calibration did not converge."
+        for name, each in headlines.items()
+        if not each
+    ]
     national = Table("education_national", "The calibrated economy", columns, rows, notes).without_empty_columns()
 
     stated, own = kim_table()[1], ("amenity", "real_wage_noncollege", "real_wage_college", "college_share")
-    fundamentals = {"h": "h", "tfp": "TFP", "ces_college": "CES share"}
+    fundamentals = {"h": _H, "tfp": "TFP", "ces_college": "CES share"}
     rows = [
         [
             code,
@@ -80,10 +81,16 @@ def calibration(
     ]
     columns = [
         Column("State", "text"),
-        *(Column(s, group=title) for title in fundamentals.values() for s in ("Ours", "Paper")),
+        *(Column(s, group=title, paper=s == "Paper") for title in fundamentals.values() for s in ("Ours", "Paper")),
     ]
     columns += [Column("Amenity"), *(Column(d, group="Real wage") for d in _DEGREES.values()), Column("College share")]
-    by_state = Table("education_states", "Fundamentals by state", columns, rows).without_empty_columns()
+    by_state = Table(
+        "education_states",
+        "Fundamentals by state",
+        columns,
+        rows,
+        [f"The calibration is that with {NORMALISATIONS[normalisation]}."],
+    ).without_empty_columns()
     titles = {"h": "Schooling productivity h", "tfp": "TFP", "amenity": "Amenity", "college_share": "College share"}
     drawn = tile_maps(
         "fundamentals", "The calibrated states.", {title: _column(states, key) for key, title in titles.items()}
@@ -97,8 +104,8 @@ def accounts(by_normalisation: Mapping[str, float | None], states: ByState, comp
         shares["Paper"] = figures()["model"]["human_capital_share"]
     rows: list[Row] = [[label, share, share and 1 - share] for label, share in shares.items()]
     note = (
-        "Shares of the variance of log output per head across states. They depend on output and TFP alone, so with the "
-        "paper's TFP given, matching its figure is arithmetic and no test of the model."
+        "These are shares of the variance of log output per head across states. They depend on output and TFP "
+        "alone, so with the paper's TFP given, matching its figure is arithmetic and no test of the model."
     )
     columns = [Column("Normalisation", "text"), Column("Human capital", ".1%"), Column("TFP", ".1%")]
     development = Table("development_accounting", "Development accounting", columns, rows, [note])
@@ -135,12 +142,16 @@ def counterfactuals(document: Mapping[str, Counterfactual], comparable: bool) ->
         for name, each in document.items()
     ]
     columns = [Column("", "text"), *(Column(t, ".3%", "National output") for t in ("total", "fixed weights"))]
-    columns += [Column("Paper", ".2%", "National output")]
-    columns += [Column(t, ".1%", group) for group in ("States affected", "In the paper") for t in ("lowest", "highest")]
-    notes = [
-        "Long-run changes. Fixed weights hold each state's population; the states' figures are of output per head."
+    columns += [Column("Paper", ".2%", "National output", paper=True)]
+    columns += [
+        Column(t, ".1%", group, "paper" in group)
+        for group in ("States affected", "In the paper")
+        for t in ("lowest", "highest")
     ]
-    notes += [NO_MIGRATION_GAP, f"Bottom five: {BOTTOM_FIVE_GAP}"] * comparable
+    notes = [
+        "The changes are those of the long run. Fixed weights hold each state's population at its baseline.",
+        "The figures for states are changes in output per head.",
+    ]
     national = Table("counterfactuals", "Counterfactuals", columns, rows, notes).without_empty_columns()
 
     changes = {SCHEMES[name]: each["output_per_head"] for name, each in document.items()}

@@ -10,13 +10,15 @@ import pandas as pd
 import smm
 from model import migration
 from results._commands.configuration import Overrides, load_setup
-from results._economies import estimates_from
-from results._migration.function import compile_kernels
+from results._economies import estimates_from, stated
+from results._migration.function import SimulatedMigrationModel, compile_kernels
+from results._migration.published import FINAL
 from results._migration.warnings import ceiling_warnings
 from results._migration.who_migrates import ceiling_text
 from results._output.report import Report, Section
 from results._output.table import Column, Row, Table
-from results._reports.tables import published_error
+from results._output.text import named
+from results._reports.tables import SE, T_RATIO, published_error, simulated_note
 from smm.running import write_atomically
 
 
@@ -45,20 +47,36 @@ def moments(
     errors = {} if data.se is None else dict(zip(data.names, data.se, strict=True))
     compile_kernels()
     solution, found = migration.solve_for_moments(parameters)
+    if setup.simulated:
+        # As in the run, whose estimates fit these moments and not the exact ones.
+        found = SimulatedMigrationModel({}, setup.simulated)(parameters.as_dict(), setup.seed)
 
-    paper = description.published_variants["baseline"].moments if is_published(parameters) else {}
+    paper = (
+        description.published_variants["baseline"].moments if is_published(parameters) and not setup.simulated else {}
+    )
     rows = list[Row]()
     for name, value in found.items():
         t = (value - values[name]) / errors[name] if name in errors and name in setup.fitted_names else None
         printed = published_error(description.published, name, values.get(name))
-        rows.append([name, values.get(name), errors.get(name), printed, value, t, paper.get(name)])
-    titles = ("Data", "s.e.", "Published s.e.", "Model")
-    columns = [Column("Moment", "text"), *map(Column, titles), Column("t", ".2f"), Column("Paper's model")]
-    notes = ["The model's two variances exclude measurement error.", ceiling_text(solution)]
+        rows.append([named(name), values.get(name), errors.get(name), printed, value, t, paper.get(name)])
+    columns = [
+        Column("Moment", "text"),
+        Column("Data"),
+        Column(SE),
+        Column("Published s.e.", paper=True),
+        Column("Model"),
+    ]
+    columns += [Column(T_RATIO, ".2f"), Column("Paper's model", paper=True)]
+    notes = [
+        "The model's two variances exclude measurement error.",
+        ceiling_text(solution),
+        *simulated_note(setup.simulated),
+    ]
     table = Table("moments", "Moments of the migration model", columns, rows, notes).without_empty_columns()
     ceiling, warnings = migration.share_at_asset_ceiling(solution), [*setup.notices, *ceiling_warnings(solution)]
     document = {"parameters": parameters.as_dict(), "moments": found, "share_at_asset_ceiling": ceiling}
-    return Report(table.title, document, [Section("Moments", tables=[table], brief=True)], warnings)
+    report = Report(table.title, document, [Section("Moments", tables=[table], brief=True)], warnings)
+    return stated(report, description, FINAL, settings, from_run)
 
 
 def simulate(

@@ -1,5 +1,6 @@
 """The migration economy as a model to estimate: its defaults, published figures, variants and extra section."""
 
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -12,7 +13,7 @@ from results._economies import describe_economy
 from results._migration.function import MigrationModel, SimulatedMigrationModel, coarse_model, compile_kernels
 from results._migration.outcomes import outcomes
 from results._migration.policy.layout import OFFER_LINES
-from results._migration.published import figures
+from results._migration.published import APPENDIX, FINAL, figures
 from results._migration.who_migrates import who_migrates
 from smm.problem import Figures
 
@@ -29,6 +30,16 @@ _BOUNDS = {
     "sigma_nu": ((0.01, 0.30), (0.01, 1.0)),
 }
 BOUNDS = {name: usual for name, (usual, _) in _BOUNDS.items()}
+_HERE = Path(__file__).parent
+
+
+def _variants_in(edition: str) -> dict[str, smm.PublishedVariant]:
+    return {
+        name: smm.PublishedVariant(each["parameters"], each.get("moments", {}), each.get("offer", {}))
+        for name, each in figures(edition)["variants"].items()
+    }
+
+
 _ECONOMY = describe_economy("migration", MigrationModel, migration.Parameters(), BOUNDS)
 
 DESCRIPTION = replace(
@@ -40,18 +51,18 @@ DESCRIPTION = replace(
     measurement_error={"me_var_urban_wage": "var_log_urban_wage", "me_var_consumption": "var_consumption_growth"},
     simulator=SimulatedMigrationModel,
     prepare=compile_kernels,
-    variants=Path(__file__).with_name("variants.toml"),
+    variants=_HERE / "variants.toml",
     wide_bounds={name: wide for name, (_, wide) in _BOUNDS.items()},
     published=replace(
         cast(smm.Published, _ECONOMY.published),
         intervals=figures()["intervals"],
         targets={name: (value, se) for name, value, se in data_moments.bangladesh_targets()[0].itertuples()},
-        targets_note="The published errors treat households as independent, though villages were randomised.",
+        targets_note="The paper's errors treat households as independent, though villages were randomised.",
+        source=FINAL,
     ),
-    published_variants={
-        name: smm.PublishedVariant(each["parameters"], each.get("moments", {}), each.get("offer", {}))
-        for name, each in figures()["variants"].items()
-    },
+    published_variants=_variants_in("published"),
+    editions={"appendix": smm.Edition(APPENDIX, _HERE / "appendix.toml", _variants_in("appendix"))},
+    labels=tomllib.loads((_HERE / "labels.toml").read_text(encoding="utf-8")),
     conventions={"as_published": True},
     same_economy=("savings", "as_published"),
     welfare=smm.Welfare(

@@ -6,7 +6,10 @@ from importlib import resources
 
 from results._output.trees import Json
 
+FINAL = "the final edition of Lagakos, Mobarak and Waugh's paper, as given in its replication package of January 2023"
+APPENDIX = "Lagakos, Mobarak and Waugh's earlier model appendix"
+
 
 @functools.cache
-def figures() -> Json:
-    return json.loads((resources.files(__package__) / "published.json").read_text(encoding="utf-8"))
+def figures(edition: str = "published") -> Json:
+    return json.loads((resources.files(__package__) / f"{edition}.json").read_text(encoding="utf-8"))

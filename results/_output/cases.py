@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
-from results._output.table import Cell, Column, Row, Table, Value, interval, styled
+from results._output.table import OURS, Cell, Column, Row, Table, Value, interval, styled
 from results._output.trees import Json
 
 T = TypeVar("T")
@@ -44,8 +44,9 @@ def case_table(
         line if isinstance(line, str) else [line[0], *(cell for case in cases for cell in cells(case, *line[1:]))]
         for line in lines
     ]
-    titles = ("Ours", "95% interval", "As published", "Paper")
-    columns = [Column("", "text"), *(Column(each, group=case.title) for case in cases for each in titles)]
+    titles = {OURS: False, "95% interval": False, "As published": True, "Paper": True}
+    columns = [Column("", "text")]
+    columns += [Column(title, group=case.title, paper=paper) for case in cases for title, paper in titles.items()]
     return Table(name, title, columns, rows, notes).without_empty_columns()
 
 

@@ -7,10 +7,13 @@ import math
 import pandas as pd
 
 from results._output.table import Cell, Table
+from results._output.text import as_plain
+from smm.fit import printable
 
 
 def to_frame(table: Table) -> pd.DataFrame:
     """Unrounded values. Headings among the rows become a column `section`."""
+    table = table.in_medium("plain").with_text(as_plain)
     names = [": ".join(filter(None, (column.group, column.title))) for column in table.columns]
     rows, sections, section = [], [], ""
     for row in table.rows:
@@ -27,8 +30,8 @@ def to_frame(table: Table) -> pd.DataFrame:
 
 def _safe_for_spreadsheets(cell: object) -> object:
     """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
-    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{cell}"
+    if isinstance(cell, str):
+        return "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell)
     return "" if cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell)) else cell
 
 

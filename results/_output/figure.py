@@ -1,13 +1,15 @@
 """A figure, drawn only when it is saved, in one style."""
 
+import contextlib
 import io
 import math
+import os
+import re
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
-
-from results._output.table import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +29,7 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "mathtext.fontset": "dejavuserif",
     "pdf.fonttype": 42,
 }
 
@@ -42,6 +44,12 @@ class Figure:
         default_factory=dict, repr=False, compare=False
     )
 
+    @classmethod
+    def of_file(cls, name: str, caption: str, png: bytes) -> "Figure":
+        figure = cls(name, caption, lambda _: None)
+        figure._rendered[figure.draw] = {"png": png}
+        return figure
+
     def render(self) -> dict[str, bytes]:
         """The contents of its files, by extension."""
         if self.draw not in self._rendered:
@@ -49,11 +57,13 @@ class Figure:
         return self._rendered[self.draw]
 
     def _files(self) -> dict[str, bytes]:
+        _import_matplotlib()
         import matplotlib
         from matplotlib.figure import Figure as Canvas
 
-        files = {}
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        # None of the user's own settings apply, since some, such as text.usetex, would break the figure.
+        files, defaults = {}, {key: each for key, each in matplotlib.rcParamsDefault.items() if key != "backend"}
+        with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
             canvas = Canvas(figsize=(8, 3.6), layout="constrained")
             self.draw(canvas)
@@ -64,17 +74,40 @@ class Figure:
         return files
 
 
+def _import_matplotlib() -> None:
+    """A notebook names its own backend in MPLBACKEND. If that is not installed here, the import would fail."""
+    if "matplotlib" in sys.modules or (backend := os.environ.pop("MPLBACKEND", None)) is None:
+        return
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with contextlib.suppress(ValueError, RuntimeError):
+        matplotlib.rcParams["backend"] = backend
+
+
+def wrapped(text: str, width: int) -> str:
+    """A figure's text on several lines, with no break inside its mathematics."""
+    lines = [""]
+    for word in re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", text):
+        fits = len(re.sub(r"\$[^$]*\$", "xx", f"{lines[-1]} {word}")) <= width
+        lines[-1:] = [f"{lines[-1]} {word}".strip()] if fits or not lines[-1] else [lines[-1], word]
+    return "\n".join(lines)
+
+
 def panels(canvas: "Canvas", titles: list[str], height: float = 1.9) -> list["Axes"]:
     """One titled axes for each of the first MOST_PANELS titles."""
     titles = titles[:MOST_PANELS]
     across = 4 if len(titles) > 9 else min(len(titles), 2 if len(titles) == 4 else 3)
     down = math.ceil(len(titles) / across)
     canvas.set_size_inches(8 if across > 1 else 4.5, height * down + 0.6)
-    return [canvas.add_subplot(down, across, k + 1, title=printable(title)) for k, title in enumerate(titles)]
+    return [
+        canvas.add_subplot(down, across, k + 1, title=wrapped(title, 100 // across)) for k, title in enumerate(titles)
+    ]
 
 
 def log_scale(axes: "Axes") -> None:
-    """With plain labels, since mathematical text is switched off."""
+    """With plain numbers for labels, and not powers of ten."""
     from matplotlib import ticker
 
     axes.set_yscale("log")

@@ -1,118 +1,123 @@
-"""Tables as LaTeX floats that need only the booktabs package."""
+"""Tables as LaTeX. They need the package booktabs, and use graphicx to scale or turn a wide one if it is loaded."""
 
-import re
-import textwrap
-import unicodedata
+from collections.abc import Sequence
 
-from results._output.table import Table, printable
+from results._output.latex_text import escape
+from results._output.table import Table
+from results._output.text import as_printed, words_of
 
-# What fits between one-inch margins at each size, in characters, and on a page, in rows.
-_SIZES = ((r"\small", 86), (r"\footnotesize", 96), (r"\scriptsize", 112))
-_GAP, _ROWS_A_PAGE, _LONGEST_TEXT = 2, 50, 44
-
-_SPECIAL = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    '"': "''",
-    "`": r"\textasciigrave{}",
-    "†": r"$^\dagger$",
-}
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
-_GREEK_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
-
-
-def _character(char: str) -> str:
-    if char in _SPECIAL or char.isascii():
-        return _SPECIAL.get(char, char)
-    if greek := _GREEK.fullmatch(unicodedata.name(char, "")):
-        name = greek[2].replace("LAMDA", "LAMBDA").capitalize()
-        if greek[1] == "SMALL" and name != "Omicron":
-            return f"$\\{name.lower()}$"
-        if name in _GREEK_CAPITALS:
-            return f"$\\{name}$"
-    # pdfLaTeX stops at a character that it lacks, so only the accented letters of its default font pass.
-    if char in "ßæÆøØåÅœŒłŁ–—" or re.fullmatch(
-        "[A-Za-z][\u0300-\u0308\u030a-\u030c\u0327]", unicodedata.normalize("NFD", char)
-    ):
-        return char
-    return f"{{[}}U+{ord(char):04X}{{]}}"
-
-
-def escape(text: str) -> str:
-    escaped = "".join(map(_character, printable(text))).replace("--", "-{}-")
-    escaped = re.sub(r"(?<!\S)''(?=\w)", "``", escaped)
-    return re.sub(r"(?<![\w}])-(?=\d)", "$-$", escaped)
+# What fits between one-inch margins at each size, in characters, and on a page, in lines.
+_SIZES = ((r"\small", 96, 46), (r"\footnotesize", 106, 52), (r"\scriptsize", 124, 64), (r"\tiny", 146, 84))
+_GAP, _LONGEST_TEXT, _CHARACTERS_A_LINE_OF_NOTES = 2, 52, 120
+# A wider table is turned. Only one that could not be read even then goes on in further floats, as does a longer one.
+_WIDEST_UPRIGHT, _WIDEST, _MOST_ROWS, _ROWS_A_PAGE = 140, 340, 64, 44
 
 
 def _stacked(text: str, width: int, side: str) -> str:
-    lines = [
-        escape(line) for line in textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
-    ]
+    lines = list[str]()
+    for word in words_of(text):
+        if lines and len(as_printed(f"{lines[-1]} {word}")) <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
     if len(lines) < 2:
-        return "".join(lines)
-    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+        return escape(text)
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(map(escape, lines)) + r"\end{tabular}"
+
+
+def _widths(table: Table) -> list[int]:
+    return [min(width, _LONGEST_TEXT) + _GAP for width in table.widths(as_printed)]
+
+
+def _cell(text: str, is_number: bool) -> str:
+    """A closing parenthesis or a mark hangs to the right of its column, so that the digits line up."""
+    body = text.rstrip("†‡§" + ")" * (", " not in text)) if is_number else text
+    return escape(body) + (rf"\rlap{{{escape(text[len(body) :])}}}" if body != text else "")
 
 
 def _tabular(table: Table, rows: slice) -> list[str]:
-    widths = table.widths()
-    sides = ["l" if column.style == "text" else "r" for column in table.columns]
+    widths, shown = table.widths(as_printed), table.shown()[rows]
+    spare = max(_SIZES[0][1] - sum(_widths(table)), 0) // len(widths)
+    cells = [row for row in shown if not isinstance(row, str)]
+    sides = [
+        "l" if column.style == "text" else "c" if any(", " in row[k] for row in cells) else "r"
+        for k, column in enumerate(table.columns)
+    ]
     layout = [
         rf"p{{{_LONGEST_TEXT * 0.45:.0f}em}}" if side == "l" and width > _LONGEST_TEXT else side
         for side, width in zip(sides, widths, strict=True)
     ]
-    lines = [rf"\begin{{tabular}}{{@{{}}{''.join(layout)}@{{}}}}", r"\toprule"]
+    lines = [rf"\begin{{tabular}}{{{''.join(layout)}}}", r"\toprule"]
     spans, rules, end = [], "", 0
     for group, span in table.groups():
         end += span
-        room = sum(widths[end - span : end]) + _GAP * (span - 1)
+        room = sum(widths[end - span : end]) + (_GAP + spare) * span - _GAP
         spans.append(rf"\multicolumn{{{span}}}{{c}}{{{_stacked(group, room, 'c')}}}")
-        rules += rf"\cmidrule(l){{{end - span + 1}-{end}}}" if group else ""
+        rules += rf"\cmidrule(lr){{{end - span + 1}-{end}}}" if group else ""
     lines += [" & ".join(spans) + r" \\", rules] if spans else []
-    titles = map(_stacked, (column.title for column in table.columns), widths, sides)
+    titles = map(_stacked, (column.title for column in table.columns), (width + spare for width in widths), sides)
     lines += [" & ".join(titles) + r" \\", r"\midrule"]
-    for k, row in enumerate(table.shown()[rows]):
+    for k, row in enumerate(shown):
         if isinstance(row, str):
-            lines += [r"\addlinespace"] * bool(k) + [
-                rf"\multicolumn{{{len(sides)}}}{{@{{}}l}}{{\emph{{{escape(row)}}}}} \\"
-            ]
+            lines += [r"\addlinespace"] * bool(k) + [rf"\multicolumn{{{len(sides)}}}{{l}}{{\emph{{{escape(row)}}}}} \\"]
         else:
-            lines.append(" & ".join(map(escape, row)) + r" \\")
+            lines.append(" & ".join(_cell(text, side == "r") for text, side in zip(row, sides, strict=True)) + r" \\")
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
-def to_latex(table: Table) -> str:
-    """A table too wide or too long for a page goes on in further floats, under the same number."""
-    width = sum(min(each, _LONGEST_TEXT) + _GAP for each in table.widths()) - _GAP
-    size, room = next((each for each in _SIZES if width <= each[1]), _SIZES[1])
-    panels = [table] if width <= room else table.panels(room + _GAP, _GAP)
-    pages = [slice(first, first + _ROWS_A_PAGE) for first in range(0, max(len(table.rows), 1), _ROWS_A_PAGE)]
-    parts = [_tabular(panel, rows) for panel in panels for rows in pages]
-    if len(table.rows) > 36 and size == r"\small":
-        size = r"\footnotesize"
+def to_tabular(table: Table) -> str:
+    return "\n".join(_tabular(table, slice(None))) + "\n"
 
-    lines = []
-    for k, part in enumerate(parts):
-        title = escape(table.title)
-        caption = rf"\addtocounter{{table}}{{-1}}\caption{{{title} (continued)}}"
-        if not k:
-            caption = rf"\caption{{{title}}}\label{{tab:{re.sub(r'[^A-Za-z0-9]+', '-', table.name)}}}"
-        lines += [
-            r"\begin{table}[htbp]",
+
+def _float(table: Table, rows: slice, caption: str, notes: Sequence[str]) -> list[str]:
+    """The tabular is set in a box first, so that its true width decides the scaling and the width of the notes."""
+    text, tabular = " ".join(notes), _tabular(table, rows)
+    width, height = (
+        sum(_widths(table)),
+        len(table.rows[rows]) + 5 + len(as_printed(text)) // _CHARACTERS_A_LINE_OF_NOTES,
+    )
+    is_turned = width > _WIDEST_UPRIGHT and height < 0.3 * width
+    size = next((size for size, across, down in _SIZES if width <= across and height <= down), _SIZES[-1][0])
+    # Where it can be scaled, a larger font shrinks to a better size than the smallest has.
+    scalable = next(size for size, _, down in _SIZES if height <= down or size == _SIZES[-1][0])
+    font = size if size == scalable else rf"\ifdefined\resizebox{scalable}\else{size}\fi"
+    body = [
+        r"\centering",
+        caption,
+        r"\smallskip",
+        rf"\sbox0{{{font}\setlength{{\tabcolsep}}{{{6 if width < 0.85 * _SIZES[0][1] else 4}pt}}%",
+        *tabular[:-1],
+        tabular[-1] + "}%",
+        r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
+        r"\edef\notewidth{\the\dimexpr\ifdim\wd0>\linewidth\linewidth\else"
+        r"\ifdim\wd0<0.7\linewidth 0.7\linewidth\else\wd0\fi\fi\relax}%",
+        r"\makebox[\linewidth]{\usebox0}",
+    ]
+    if notes:
+        small = r"\footnotesize" if scalable == _SIZES[0][0] else r"\scriptsize"
+        body.append(rf"\par\smallskip\parbox[t]{{\notewidth}}{{{small}\sloppy\emph{{Notes:}} {escape(text)}}}")
+    if is_turned:
+        body = [
             r"\centering",
-            caption,
-            r"\smallskip",
-            size,
-            r"\setlength{\tabcolsep}{4pt}",
-            *part,
+            r"\ifdefined\rotatebox\def\turned{\rotatebox{90}}\def\pagelength{0.97\textheight}%",
+            r"\else\def\turned{\mbox}\def\pagelength{\linewidth}\fi",
+            r"\turned{\begin{minipage}{\pagelength}",
+            *body,
+            r"\end{minipage}}",
         ]
-        if table.notes and k == len(parts) - 1:
-            lines.append(rf"\par\medskip\parbox[t]{{\linewidth}}{{\scriptsize {escape(' '.join(table.notes))}}}")
-        lines.append(r"\end{table}")
+    return [rf"\begin{{table}}[{'p' if is_turned else '!htbp'}]", *body, r"\end{table}"]
+
+
+def to_latex(table: Table, label: str) -> str:
+    widths, title = _widths(table), escape(table.title)
+    panels = [table] if sum(widths) <= _WIDEST else table.panels(widths, _SIZES[1][1])
+    step = _MOST_ROWS if len(table.rows) <= _MOST_ROWS else _ROWS_A_PAGE
+    parts = [(panel, slice(k, k + step)) for panel in panels for k in range(0, max(len(table.rows), 1), step)]
+    lines = []
+    for k, (panel, rows) in enumerate(parts):
+        caption = rf"\caption{{{title} (continued)}}" if k else rf"\caption{{{title}}}\label{{tab:{label}}}"
+        if table.number:
+            caption = rf"\renewcommand{{\thetable}}{{{escape(table.number)}}}{caption}"
+        caption = r"\addtocounter{table}{-1}" * bool(k) + caption
+        lines += _float(panel, rows, caption, table.notes if k == len(parts) - 1 else ())
     return "\n".join(lines) + "\n"

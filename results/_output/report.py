@@ -1,22 +1,21 @@
 """What a command produces: data for programs, and tables and figures for readers."""
 
-import base64
 import json
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from results._output.delimited import to_csv, to_frame
+from results._output.delimited import to_frame
 from results._output.figure import Figure
-from results._output.latex import to_latex
-from results._output.table import Table, printable
+from results._output.style import Style
+from results._output.table import Table
 from results._output.terminal import paragraph, to_text
-from smm.fit import Notice
-from smm.running import plain, to_json, write_atomically
+from results._output.text import as_html, as_plain
+from smm.fit import Notice, printable
+from smm.running import plain, to_json
 
 
 @dataclass(frozen=True)
@@ -30,11 +29,17 @@ class Section:
     brief: bool = False
     verbatim: str = ""
     part: str = ""  # a heading shared with its neighbours, in a long report
+    filed: Sequence[Table] = ()  # other views of the same figures, which get files and stay out of the report
 
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """The result of a command. It prints as its main tables; `folder` is where its files are, if anywhere."""
+    """The result of a command. Printing it shows its main tables.
+
+    Attributes:
+        title: the heading of its report.
+        folder: where its files are, or None if it wrote none.
+    """
 
     title: str
     _data: Mapping[str, object]
@@ -42,43 +47,61 @@ class Report:
     _warnings: Sequence[Notice] = ()
     folder: Path | None = None
     _lead: str = ""  # the sentence that opens it
+    _style: Style = field(default_factory=Style)
+    _figures: Mapping[str, str] = field(default_factory=dict)  # that get macros, though no table's cell holds them
 
     def to_dict(self) -> dict[str, Any]:
-        """What the command prints with --json."""
+        """All the results, as the command prints them with --json."""
         return json.loads(to_json(self._data))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {table.name: to_frame(table) for section in self._sections for table in section.tables}
+        """Each table by name, with unrounded values."""
+        return {table.name: to_frame(self._style.applied(table)) for table in all_tables(self)}
 
     @property
     def warnings(self) -> list[dict[str, str]]:
-        """Each has a `code` and a `message`."""
+        """The warnings, each with a `code` and a `message`."""
         return plain(self._warnings)
 
     def __repr__(self) -> str:
         return "\n\n".join([as_text(self, 100), *warnings_as_text(self, 100)])
 
     def _repr_html_(self) -> str:
-        sections = [section for section in self._sections if section.brief]
-        return _render("fragment.html", report=self, sections=sections, images={})
+        return as_page("fragment.html", self, [section for section in self._sections if section.brief], {})
+
+
+def all_tables(report: Report) -> list[Table]:
+    return [table for section in report._sections for table in (*section.tables, *section.filed)]
+
+
+def with_notes(sections: Sequence[Section], notes: Sequence[str] = (), of_paper: Sequence[str] = ()) -> list[Section]:
+    """Each table says it for itself, since each may be pasted alone."""
+
+    def noted(table: Table) -> Table:
+        return replace(table, notes=[*table.notes, *notes], paper_notes=[*of_paper, *table.paper_notes])
+
+    return [
+        replace(each, tables=list(map(noted, each.tables)), filed=list(map(noted, each.filed))) for each in sections
+    ]
 
 
 def as_text(report: Report, width: int) -> str:
     parts = [paragraph(report._lead, width)] * bool(report._lead)
     for section in report._sections:
         if section.brief:
-            parts += [paragraph(text, width) for text in section.text] + [to_text(t, width) for t in section.tables]
+            parts += [paragraph(as_plain(text), width) for text in section.text]
+            parts += [to_text(report._style.applied(table), width) for table in section.tables]
     return "\n\n".join(parts)
 
 
 def warnings_as_text(report: Report, width: int) -> list[str]:
-    notices = [Notice(**warning) for warning in report.warnings]
-    return [paragraph(f"Warning ({notice.code}): {notice.message}", width) for notice in notices]
+    return [paragraph(f"Warning ({notice.code}): {notice.message}", width) for notice in report._warnings]
 
 
-def _render(template: str, report: Report, **values: object) -> str:
+def as_page(template: str, report: Report, sections: Sequence[Section], images: Mapping[str, str]) -> str:
     import jinja2
+    from markupsafe import Markup
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("results._output"),
@@ -87,26 +110,8 @@ def _render(template: str, report: Report, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["printable"] = printable
-    return environment.get_template(template).render(lead=report._lead, report=report, **values)
-
-
-def file_name(name: str) -> str:
-    return re.sub(r"[^\w-]+", "_", name)[:80]
-
-
-def write_report(report: Report, folder: Path) -> None:
-    """report.html, which needs no other file; tables/ as CSV and LaTeX; figures/ as PNG and PDF."""
-    images = {}
-    for section in report._sections:
-        for table in section.tables:
-            write_atomically(folder / "tables" / f"{file_name(table.name)}.csv", to_csv(to_frame(table)))
-            write_atomically(folder / "tables" / f"{file_name(table.name)}.tex", to_latex(table))
-        for figure in section.figures:
-            files = figure.render()
-            images[figure.name] = base64.b64encode(files["png"]).decode()
-            for extension, content in files.items():
-                write_atomically(folder / "figures" / f"{file_name(figure.name)}.{extension}", content)
-    write_atomically(
-        folder / "report.html", _render("report.html", report=report, sections=report._sections, images=images)
-    )
+    environment.filters["printable"] = lambda text: printable(as_plain(text))
+    environment.filters["lines"] = lambda text: "\n".join(map(printable, text.split("\n")))
+    environment.filters["typeset"] = lambda text: Markup(as_html(report._style.labelled(text)))
+    shown = [replace(each, tables=list(map(report._style.typeset, each.tables))) for each in sections]
+    return environment.get_template(template).render(lead=report._lead, report=report, sections=shown, images=images)

@@ -4,7 +4,8 @@ import textwrap
 
 from rich.cells import cell_len
 
-from results._output.table import Table, printable
+from results._output.table import Table
+from smm.fit import printable
 
 _GAP = "  "
 
@@ -48,6 +49,8 @@ def paragraph(text: str, width: int) -> str:
 
 
 def to_text(table: Table, width: int = 100) -> str:
-    panels = ["\n".join(_panel(panel)) for panel in table.panels(width + len(_GAP), len(_GAP))]
+    table = table.for_readers("plain")
+    widths = [each + len(_GAP) for each in table.widths()]
+    panels = ["\n".join(_panel(panel)) for panel in table.panels(widths, width + len(_GAP))]
     notes = [paragraph(" ".join(table.notes), width)] if table.notes else []
-    return "\n\n".join([printable(table.title), *panels, *notes])
+    return "\n\n".join([f"Table {table.number}: " * bool(table.number) + table.title, *panels, *notes])

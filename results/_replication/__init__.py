@@ -2,21 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import smm
 from results._commands.data import data
 from results._commands.estimation import estimate
 from results._commands.folders import AUTOMATIC, Folder, Job, job
+from results._commands.report import stored_report
 from results._commands.robustness import robustness
 from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
+from results._education.readings import education_readings
 from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
 from results._output.report import Report, Section
+from results._output.style import Style
+from results._output.table import Table
+from results._output.text import keeping_labels
+from results._output.trees import Json
 from results._replication import entries
 from results._replication.scorecard import UNEXPLAINED_GAP, scorecard_sections
 from smm.estimation import RELEASED_DRAWS
 from smm.fit import Notice, cautions, record_of
-from smm.running import Workers, announce
+from smm.running import Workers, announce, open_journal
 
 _DRAWS, _AUTHORS = 1000, "The authors' economies"
 
@@ -73,39 +80,66 @@ def replicate(
         run("education-calibration", education_calibrate)
         run("education-accounts", education_accounts)
         run("education-counterfactuals", education_counterfactuals)
+        run("education-readings", education_readings)
+        run("appendix", robustness, edition="appendix", published=True, **how)
 
         announce("\n== scorecard ==", progress)
-        found = {name: part.to_dict() for name, part in parts.items()}
-        groups = entries.all_entries(work.map(_AUTHORS, entries.calculations()), found)
-        return work.finish(_combined(groups, parts))
+        return work.finish(_combined(work.map(_AUTHORS, entries.calculations()), parts))
+
+
+def replication_again(folder: Path, configuration: Json, results: Json, style: Style) -> Report:
+    """From the folders of its parts. Whatever a later release added to the scorecard is worked out."""
+    parts = {name: replace(stored_report(folder / name, style), folder=folder / name) for name in results["parts"]}
+    if not results["scorecard"]:
+        return _combined(None, parts)
+    if "education-readings" not in parts:
+        parts["education-readings"] = education_readings()
+    with open_journal(folder, configuration) as journal:
+        return _combined(Job(None, configuration, journal, Workers()).map(_AUTHORS, entries.calculations()), parts)
 
 
 def _cut_short(work: Job, parts: dict[str, Report]) -> Report:
     """The parts so far, without a scorecard. It is not stored in place of a replication that was finished."""
-    report = _combined({}, parts)
+    report = _combined(None, parts)
     notices = [cautions.BUDGET_SPENT(what="the replication"), *(Notice(**each) for each in report.warnings)]
     report = replace(report, _warnings=notices)
     finished = any(key.startswith(_AUTHORS) for key in work.journal.entries)
     return report if finished else work.finish(report)
 
 
-def _combined(groups: dict[str, list[entries.Entry]], parts: dict[str, Report]) -> Report:
-    scorecard = scorecard_sections(groups) if groups else []
-    sections: list[Section] = [replace(section, part="Scorecard") for section in scorecard]
-    warnings: list[Notice] = []
+def _scorecard(solved: Json, parts: dict[str, Report]) -> tuple[dict[str, list[entries.Entry]], list[Section]]:
+    found = {name: part.to_dict() for name, part in parts.items()}
+    groups, fit = entries.all_entries(solved, found), found["estimation"]
+    theirs = entries.objective_of_the_paper(solved, fit)
+    fact = f"The objective is {theirs:.5f} at the paper's estimates, and {fit['objective']:.5f} at ours."
+    sections = scorecard_sections(groups, {group: entries.source_of(group) for group in groups}, [fact])
+    return groups, [replace(section, part="Scorecard") for section in sections]
+
+
+def _as_part(section: Section, name: str, part: Report) -> Section:
+    """A part's own folder has its files under their plain names. The two models share names, such as beta."""
+
+    def own(table: Table) -> Table:
+        if name.startswith("education"):
+            table = table.with_text(partial(keeping_labels, labels=part._style.labels))
+        return replace(table, name=f"{name}_{table.name}")
+
+    figures = [replace(figure, name=f"{name}_{figure.name}") for figure in section.figures]
+    tables, filed = list(map(own, section.tables)), list(map(own, section.filed))
+    return replace(section, tables=tables, filed=filed, figures=figures, brief=False, part=part.title)
+
+
+def _combined(solved: Json, parts: dict[str, Report]) -> Report:
+    groups, sections = _scorecard(solved, parts) if solved else ({}, [])
+    style, warnings = parts.get("robustness", parts["estimation"])._style, list[Notice]()
     for name, part in parts.items():
-        # A part's own folder has its files under their plain names.
-        for section in part._sections:
-            tables = [replace(table, name=f"{name}_{table.name}") for table in section.tables]
-            figures = [replace(figure, name=f"{name}_{figure.name}") for figure in section.figures]
-            sections.append(replace(section, tables=tables, figures=figures, brief=False, part=part.title))
+        sections += [_as_part(section, name, part) for section in part._sections]
         warnings += [notice for each in part.warnings if (notice := Notice(**each)) not in warnings]
-    if unexplained := [
-        f"{group}: {entry.label}" for group, each in groups.items() for entry in each if entry.unexplained
-    ]:
-        warnings.insert(0, UNEXPLAINED_GAP(figures="; ".join(unexplained)))
+    every = [entry for each in groups.values() for entry in each]
+    if count := sum(entry.unexplained for entry in every):
+        warnings.insert(0, UNEXPLAINED_GAP(count=count, total=len(every)))
     document = {
         "scorecard": {group: [entry.as_json() for entry in each] for group, each in groups.items()},
         "parts": {name: str(part.folder) for name, part in parts.items()},
     }
-    return Report("Replication", document, sections, warnings)
+    return Report("Replication", document, sections, warnings, _style=style)

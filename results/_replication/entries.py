@@ -1,4 +1,4 @@
-"""Which figure of ours answers each published one, how close it should be, and the known reasons for gaps."""
+"""Which figure of ours answers each published one, how close it should be, and what may explain a gap."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,10 +9,12 @@ import data_moments
 from model import migration
 from model.migration import policy
 from results._education import published as education_paper
+from results._education.readings import EFFECTS, MIGRATION_RATES, READINGS
 from results._education.sections import NATIONAL, SCHEMES
 from results._migration.policy.planner_sections import PARETO_WEIGHTS
-from results._migration.published import figures
+from results._migration.published import APPENDIX, FINAL, figures
 from results._output.cases import read
+from results._output.text import either, named
 from results._output.trees import Json, dig
 from results._replication.scorecard import Entry
 
@@ -22,7 +24,11 @@ _CONVENTIONS: dict[str, dict[str, bool | str]] = {
     "on_grid": {"savings": "grid"},
     "corrected": {},
 }
-_MISPRINTS = {"plus_urban_risk: migration_effect", "plus_urban_tfp: late"}
+_APPENDIX_TABLES = {
+    "Appendix, Tables 1 to 3, 5, 6 and 8": lambda name: not name.startswith("early"),
+    "Appendix, Tables 4, 7 and 9": lambda name: name.startswith("early"),
+}
+_TO_A_TENTH = ("early_no_disutility", "early_no_persistence")
 _PATH_WORDS = {"welfare_by_quintile": "welfare, quintile", "migration_by_quintile": "migration, quintile"}
 
 
@@ -69,7 +75,13 @@ def calculations() -> dict[str, Callable[[], object]]:
         calls[f"policy/{convention}"] = partial(_policies, economies["baseline"], economies["ols_equals_late"])
         for name in (name for name in variants if "moments" in variants[name]):
             calls[f"{name}/{convention}"] = partial(_variant, economies[name], "offer" in variants[name])
-    return calls
+        for name, each in figures("appendix")["variants"].items():
+            if name not in variants:
+                calls[f"{name}/{convention}"] = partial(
+                    _variant, migration.Parameters().replace(each["parameters"] | settings), True
+                )
+    amount = figures()["policy"]["transfer"]["unconditional"]["amount"]
+    return calls | {"cash": partial(policy.cash_offer, migration.Parameters(as_published=True), amount)}
 
 
 def _leaves(tree: Json, path: tuple[Json, ...] = ()) -> Iterator[tuple[tuple[Json, ...], float]]:
@@ -88,39 +100,54 @@ def _label(path: tuple[Json, ...]) -> str:
             else f"{path[-2]}, {('good', 'lean')[path[-1]]}"
         )
         path = (*path[:-2], last)
-    return ": ".join(path)
+    return ": ".join(
+        named(each, "label") if each in migration.MOMENT_NAMES else either(each, each.replace("_", " "))
+        for each in path
+    )
 
 
-def _migration_entries(solved: Json, key: str, part: Callable[[T], object], name: str, rough: bool) -> list[Entry]:
+def _migration_entries(
+    solved: Json, key: str, part: Callable[[T], object], name: str, rough: bool, edition: str = "published"
+) -> list[Entry]:
     """An entry for each published figure in a `part` of the calculation `key`. `rough` ones have two decimals."""
-    found, paper = [], figures()["policy"] if key == "policy" else figures()["variants"][key]
+    found, paper = [], figures()["policy"] if key == "policy" else figures(edition)["variants"][key]
     for path, value in _leaves(read(part, paper)):
         ours = {convention: dig(part(solved[f"{key}/{convention}"]), *path) for convention in _CONVENTIONS}
         words = set(map(str, path))
         if words & {"welfare", "welfare_by_quintile", "welfare_all_rural", "tax"}:
-            tolerance, style = 0.0003, ".2%"
+            # The appendix prints some gains to a tenth of a per cent.
+            tolerance, style = (0.0006 if edition == "appendix" and key in _TO_A_TENTH else 0.0003), ".2%"
         elif "amount" in words:
             tolerance, style = 0.0003, ".4f"
         else:
             # Figures printed to two decimals are from the tables of variants, and good to 0.013.
             tolerance, style = (0.013 if rough else 0.007), ".3f"
-        found.append(Entry(_label((name, *path) if name else path), value, tolerance=tolerance, style=style, **ours))
+        trials, followed = {}, solved[f"{key}/as_published"]
+        if name == "unconditional":
+            trials["cash amount"] = dig(solved["cash"], *path)
+        if path == ("migration_effect",):
+            trials["misprint"] = followed["moments"]["migration_control"] + followed["moments"]["migration_effect"]
+        found.append(
+            Entry(
+                _label((name, *path) if name else path), value, tolerance=tolerance, style=style, trials=trials, **ours
+            )
+        )
     return found
 
 
-def _with_reason(entries: list[Entry], known: str, reach: float) -> list[Entry]:
-    """`reach` is in tolerances."""
-    return [replace(entry, known=known, reach=reach * entry.tolerance) for entry in entries]
+def objective_of_the_paper(solved: Json, fit: Json) -> float:
+    """At the published estimates, under the default identity weights."""
+    moments = solved["baseline/corrected"]["moments"]
+    return sum((moments[name] - row["data"]) ** 2 for name, row in fit["moments"].items() if row["fitted"])
 
 
 def _migration_groups(solved: Json, fit: Json) -> dict[str, list[Entry]]:
     paper, defaults = figures(), migration.Parameters()
-    estimates = []
+    estimates, fits_better = [], fit["objective"] < objective_of_the_paper(solved, fit)
     for name, (low, high) in paper["intervals"].items():
-        theirs, ours = getattr(defaults, name), fit["parameters"][name]["estimate"]
-        estimates.append(
-            Entry(name, theirs, ours, 0.005, known="better fit", reach=high - theirs if ours > theirs else theirs - low)
-        )
+        ours = fit["parameters"][name]["estimate"]
+        reason = "better fit" if fits_better and low <= ours <= high else None
+        estimates.append(Entry(named(name), getattr(defaults, name), ours, 0.005, shown_otherwise=reason))
 
     def variant(name: str, part: Callable[[Variant], object], rough: bool) -> list[Entry]:
         return _migration_entries(solved, name, part, name, rough)
@@ -130,8 +157,7 @@ def _migration_groups(solved: Json, fit: Json) -> dict[str, list[Entry]]:
 
     moments, welfare = {}, []
     for name in paper["variants"]:
-        found = variant(name, lambda each: each["moments"], rough=name != "baseline")
-        moments[name] = [replace(e, known="misprint", reach=0.12) if e.label in _MISPRINTS else e for e in found]
+        moments[name] = variant(name, lambda each: each["moments"], rough=name != "baseline")
         welfare += variant(name, lambda each: each["offer"], rough=True)
 
     def planners(entries: list[Entry]) -> list[Entry]:
@@ -140,34 +166,55 @@ def _migration_groups(solved: Json, fit: Json) -> dict[str, list[Entry]]:
     def offer(name: policy.OfferName) -> list[Entry]:
         return policies(lambda each: each["transfer"][name], name)
 
-    offers = offer("conditional") + offer("migration_fixed") + _with_reason(offer("unconditional"), "cash amount", 4)
+    offers = offer("conditional") + offer("migration_fixed") + offer("unconditional")
     weights = policies(lambda each: each["pareto_weights"], "alpha_z")
-    late_equals_ols = _with_reason(policies(lambda each: each["late_equals_ols"]), "one panel", 3)
+    late_equals_ols = policies(lambda each: each["late_equals_ols"])
     return {
         "Estimates": estimates,
         "Baseline moments": moments.pop("baseline") + policies(lambda each: each["market"], "market"),
         "Moments of the variants": [entry for entries in moments.values() for entry in entries],
         "Welfare in the variants": welfare,
         "One-time transfers": offers,
-        "Permanent transfers": _with_reason(policies(lambda each: each["tax"]), "tax program", 12),
+        "Permanent transfers": policies(lambda each: each["tax"]),
         "The planner": planners(policies(lambda each: each["planner"]) + weights),
         "The planner where LATE equals OLS": planners(late_equals_ols),
     }
 
 
-def _education_entries(calibration: Json, counterfactuals: Json) -> list[Entry]:
+def _appendix_groups(solved: Json) -> dict[str, list[Entry]]:
+    parts: tuple[Callable[[Variant], object], ...] = (lambda each: each["moments"], lambda each: each["offer"])
+    return {
+        title: [
+            entry
+            for name in filter(belongs, figures("appendix")["variants"])
+            for part in parts
+            for entry in _migration_entries(solved, name, part, name, True, "appendix")
+        ]
+        for title, belongs in _APPENDIX_TABLES.items()
+    }
+
+
+def _education_entries(readings: Json) -> list[Entry]:
     paper, found = education_paper.figures(), []
+
+    def trials(*path: str) -> dict[str, float]:
+        others = (
+            name
+            for name in READINGS
+            if name != "default" and not (name == "lower_costs" and path[0] in MIGRATION_RATES)
+        )
+        return {name.replace("_", " "): dig(readings[name], *path) for name in others}
+
     for key, (label, style) in NATIONAL.items():
-        value = paper["model"][key]
-        found.append(Entry(label, value, calibration[key], 0.005, style=style, known="other flows", reach=0.15 * value))
+        found.append(
+            Entry(label, paper["model"][key], readings["default"][key], 0.005, style=style, trials=trials(key))
+        )
     for (scheme, key), value in _leaves(paper["counterfactuals"]):
-        label = f"{SCHEMES[scheme]}: {'national output' if key == 'output' else f'{key} change in a state'}"
-        known, reach = "other flows", 0.4 * abs(value)
+        ours = readings["default"][scheme]
+        tried = ({"weights": ours["output_fixed_weights"]} if key == "output" else {}) | trials(scheme, key)
         # This model simulates nothing, so only the paper's rounding is allowed for.
-        rounding = 0.0005 if value == round(value, 3) else 0.00005
-        if key == "output" and scheme in ("no_migration", "bottom_five"):
-            known, reach = ("population" if scheme == "no_migration" else "weights"), abs(value)
-        found.append(Entry(label, value, counterfactuals[scheme][key], rounding, style=".2%", known=known, reach=reach))
+        rounding = 0.5 * 10.0 ** -len(f"{abs(value):g}".partition(".")[2])
+        found.append(Entry(f"{SCHEMES[scheme]}: {EFFECTS[key]}", value, ours[key], rounding, style=".2%", trials=tried))
     return found
 
 
@@ -176,10 +223,12 @@ def all_entries(solved: Json, parts: Json) -> dict[str, list[Entry]]:
     if "surveys" in parts:
         targets, measured = data_moments.bangladesh_targets()[0]["value"], parts["surveys"]["moments"]
         groups["Survey moments"] = [
-            Entry(name, targets[name], row["value"], 0.005) for name, row in measured.items() if row["n"]
+            Entry(named(name), targets[name], row["value"], 0.005) for name, row in measured.items() if row["n"]
         ]
     groups |= _migration_groups(solved, parts["estimation"])
-    groups["Schooling and migration"] = _education_entries(
-        parts["education-calibration"], parts["education-counterfactuals"]
-    )
-    return groups
+    groups["Schooling and migration"] = _education_entries(parts["education-readings"])
+    return groups | _appendix_groups(solved)
+
+
+def source_of(group: str) -> str:
+    return APPENDIX if group in _APPENDIX_TABLES else education_paper.SOURCE if group.startswith("Schooling") else FINAL

@@ -1,49 +1,49 @@
 """A published figure against ours, and the tables of many."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from results._education.sections import BOTTOM_FIVE_GAP, NO_MIGRATION_GAP
 from results._output.report import Section
-from results._output.table import Column, Row, Table, styled
+from results._output.table import Column, Row, Table, show, styled
+from results._output.text import as_plain
 from smm.fit import Caution
 
 UNEXPLAINED_GAP = Caution(
     "unexplained_gap",
-    "A published figure differs from ours by more than any known reason allows.",
-    "No known reason accounts for {figures}.",
-    "Treat these figures with care.",
+    "A published figure differs from ours, and no calculation shows why.",
+    "No calculation explains the gaps in {count} of the {total} published figures.",
+    'The scorecard marks them "not explained".',
 )
+UNEXPLAINED = "unexplained"
 REASONS = {
     "noise": "The gap is within the paper's rounding and the noise of its simulations. Our figures are exact sums.",
     "simulator": (
-        "The authors' simulator departs from their household problem in two moves: going home, and a "
-        "treated permanent move."
+        "The authors' simulator departs from their household problem in two moves: going home, and a treated "
+        "permanent move. Solving with and without those departures changes this figure."
     ),
-    "grid": "The paper puts savings and the means test on grid points. We let both lie between them.",
-    "planner": "The authors' planner values farm work with the two seasons' diminishing-returns factors exchanged.",
-    "cash amount": "The paper fixes the cash grant at 0.56 of the fare. Equal cost is 0.569.",
-    "tax program": (
-        "The authors' tax program refuses the grant at the threshold itself, measures labour at its "
-        "wage, pays interest "
-        "on the lean season's surplus and gives seasonal migrants the gains of farm workers. We build none of these."
+    "grid": "The paper puts savings on grid points, and we do not. Solving both ways changes this figure.",
+    "planner": (
+        "The authors' planner values farm work with the two seasons' diminishing-returns factors exchanged. Solving "
+        "with and without that exchange changes this figure."
     ),
-    "misprint": "The printed figure appears to be a slip: the treated rate in place of the effect, or 0.38 for 0.28.",
-    "one panel": "The paper's figure comes from a single simulated panel, in an earlier note.",
-    "better fit": "Our search reaches a lower objective, further along a flat valley, and within the paper's interval.",
-    "other flows": (
-        "The paper's flows by degree are not published. Our moving costs come from pooled ACS flows, "
-        "which is the likely cause."
-    ),
-    "population": NO_MIGRATION_GAP,
-    "weights": BOTTOM_FIVE_GAP,
-    "unexplained": "No known reason accounts for this gap.",
+    "cash amount": "With the cash grant at the paper's amount, and not at equal cost, we get the paper's figure.",
+    "misprint": "The printed effect on migration equals our migration rate among the treated.",
+    "better fit": "Our estimates fit better than the paper's, and this one lies within the paper's interval.",
+    "weights": "With each state's population held at its baseline, we get the paper's figure.",
+    "lower costs": "With moving costs lowered until both migration rates are the paper's, we get this figure too.",
+    "ability variance": "With 0.05 as the variance of log ability, we get the paper's figure.",
+    "later parenthood": "With parenthood in the third period of work, we get the paper's figure.",
+    UNEXPLAINED: "No calculation of ours shows where this gap comes from.",
 }
+
+
+def _in_words(reasons: Sequence[str]) -> str:
+    return ", ".join("not explained" if reason == UNEXPLAINED else reason for reason in reasons)
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A gap over `tolerance` needs a `known` reason, and counts as explained only up to that reason's `reach`."""
+    """A gap over `tolerance` is explained only by a calculation that closes it."""
 
     label: str
     paper: float
@@ -52,68 +52,90 @@ class Entry:
     as_published: float | None = None
     on_grid: float | None = None  # grid savings without the authors' departures, which tells their effects apart
     style: str = ".3f"
-    known: str | None = None
-    reach: float = 0.0
+    trials: Mapping[str, float] = field(default_factory=dict)  # our figure under each possible reason
+    shown_otherwise: str | None = None  # a reason that another kind of calculation has shown
     departure: str = "simulator"
 
     @property
-    def gap(self) -> float:
-        return abs(self.paper - (self.corrected if self.as_published is None else self.as_published))
+    def reproduced(self) -> bool:
+        return self._matches(self.corrected if self.as_published is None else self.as_published)
+
+    def _matches(self, value: float) -> bool:
+        return abs(self.paper - value) <= self.tolerance
 
     @property
-    def reproduced(self) -> bool:
-        return self.gap <= self.tolerance
+    def explanations(self) -> dict[str, float]:
+        return {} if self.reproduced else {why: value for why, value in self.trials.items() if self._matches(value)}
 
     @property
     def unexplained(self) -> bool:
-        return not self.reproduced and not (self.known and self.gap <= self.reach)
+        return not (self.reproduced or self.explanations or self.shown_otherwise)
 
     @property
     def reasons(self) -> list[str]:
-        found = [] if self.reproduced else ["unexplained" if self.unexplained else str(self.known)]
+        if self.unexplained:
+            return [UNEXPLAINED]
+        found = [] if self.reproduced else list(self.explanations) or [str(self.shown_otherwise)]
         if self.as_published is not None and self.on_grid is not None:
-            effects = {
-                self.departure: abs(self.as_published - self.on_grid),
-                "grid": abs(self.on_grid - self.corrected),
-            }
-            found += [reason for reason, size in effects.items() if size > self.tolerance / 3]
+            effects = {self.departure: self.as_published - self.on_grid, "grid": self.on_grid - self.corrected}
+            found += [reason for reason, size in effects.items() if abs(size) > self.tolerance / 3]
         return found or ["noise"]
 
     def as_json(self) -> dict[str, object]:
         figures = {"paper": self.paper, "as_published": self.as_published, "corrected": self.corrected}
         verdict = {"tolerance": self.tolerance, "reproduced": self.reproduced, "reasons": self.reasons}
-        return {"figure": self.label, **figures, **verdict}
+        return {"figure": as_plain(self.label), **figures, **verdict, "under_each_reason": self.explanations}
 
     def as_row(self) -> Row:
-        figures = (self.paper, self.as_published, self.corrected, self.tolerance)
-        return [self.label, *(styled(figure, self.style) for figure in figures), ", ".join(self.reasons)]
+        figures, shown = (self.paper, self.as_published, self.corrected, self.tolerance), self.explanations
+        reasons = [why + f" ({show(shown[why], self.style)})" if why in shown else why for why in self.reasons]
+        return [self.label, *(styled(figure, self.style) for figure in figures), _in_words(reasons)]
 
 
-def scorecard_sections(groups: Mapping[str, Sequence[Entry]]) -> list[Section]:
+def scorecard_sections(
+    groups: Mapping[str, Sequence[Entry]], sources: Mapping[str, str], facts: Sequence[str]
+) -> list[Section]:
+    """`sources` names each group's edition. `facts` are the results of calculations that no single entry shows."""
     summary: list[Row] = [
         [
             group,
             len(entries),
             sum(entry.reproduced for entry in entries),
-            ", ".join(reason for reason in REASONS if any(reason in entry.reasons for entry in entries)),
+            sum(entry.unexplained for entry in entries),
+            _in_words(
+                [why for why in REASONS if why != UNEXPLAINED and any(why in entry.reasons for entry in entries)]
+            ),
         ]
         for group, entries in groups.items()
     ]
-    columns = [Column("", "text"), Column("Figures", "d"), Column("Reproduced", "d")]
-    columns.append(Column("Reasons for gaps", "text"))
+    columns = [Column("", "text"), *(Column(title, "d") for title in ("Figures", "Reproduced", "Not explained"))]
     used = {reason for entries in groups.values() for entry in entries for reason in entry.reasons}
-    legend = [[reason, text] for reason, text in REASONS.items() if reason in used]
+    legend = [[_in_words([reason]), text] for reason, text in REASONS.items() if reason in used]
     text = (
-        'Each published figure is set beside ours at the authors\' parameters: "As published" under their conventions, '
-        'and "Corrected" under ours. It is reproduced if our nearest counterpart is within the tolerance shown, which '
-        "allows for rounding and simulation noise. The later parts of this report use our own estimates."
+        'Each published figure is set beside ours at the authors\' parameters. The column "As published" follows their '
+        'conventions, and "Corrected" follows ours. A figure counts as reproduced if the first of these is within the '
+        "tolerance shown, which allows for rounding and simulation noise. A larger gap gets a reason only if a "
+        "calculation shows it. The later parts of this report use our own estimates."
     )
-    overview = Table("scorecard", "Published figures against ours", columns, summary)
+    editions = [
+        'Groups that begin with "Appendix" are from the earlier model appendix, and the rest from the final papers.'
+    ]
+    overview = Table(
+        "scorecard", "Published figures against ours", [*columns, Column("Reasons for gaps", "text")], summary, editions
+    )
     titles = ("Paper", "As published", "Corrected", "Tolerance")
     columns = [Column("Figure", "text"), *map(Column, titles), Column("Reason", "text")]
     details = [
-        Table(f"scorecard_{k + 1}", group, columns, [entry.as_row() for entry in entries]).without_empty_columns()
+        Table(
+            f"scorecard_{k + 1}",
+            group,
+            columns,
+            [entry.as_row() for entry in entries],
+            [f"The paper's figures are from {sources[group]}."],
+        ).without_empty_columns()
         for k, (group, entries) in enumerate(groups.items())
     ]
-    reasons = Table("scorecard_reasons", "The reasons", [Column("Reason", "text"), Column("Meaning", "text")], legend)
+    reasons = Table(
+        "scorecard_reasons", "The reasons", [Column("Reason", "text"), Column("Meaning", "text")], legend, facts
+    )
     return [Section("Summary", [text], [overview], brief=True), Section("Every figure", tables=[reasons, *details])]

@@ -4,7 +4,9 @@ import pandas as pd
 
 from data_moments import Measurement
 from results._output.report import Report, Section
+from results._output.style import COUNT
 from results._output.table import Column, Row, Table, style_for, styled
+from results._output.text import named
 from smm.fit import Notice
 
 _ERRORS = {
@@ -26,13 +28,15 @@ def measurement_report(found: Measurement, notices: list[Notice]) -> Report:
 
 
 def _summary_table(found: Measurement) -> Table:
-    rows = []
+    rows = list[Row]()
     for name, row in found.summary.astype(float).iterrows():
         style = style_for(row["se_bootstrap"] / 10, row["value"] if abs(row["value"]) >= 1000 else None)
         style = ".4f" if style == ".3f" else style
         errors = [styled(row.get(key), style) for key in _ERRORS]
-        rows.append([name, styled(row["value"], style), row["n"], row["clusters"], *errors, row["first_stage_f"]])
-    columns = [Column("Moment", "text"), Column("Value"), Column("N", ".0f"), Column("Clusters", ".0f")]
+        rows.append(
+            [named(str(name)), styled(row["value"], style), row["n"], row["clusters"], *errors, row["first_stage_f"]]
+        )
+    columns = [Column("Moment", "text"), Column("Value"), Column("N", COUNT), Column("Clusters", COUNT)]
     columns += [Column(title, group="Standard error") for title in _ERRORS.values()]
     units = f"blocks of {found.block_length} periods" if found.block_length else _UNITS[found.resampled]
     if found.resampled == "household" and found.summary["clusters"].isna().all():
@@ -51,6 +55,7 @@ def _summary_table(found: Measurement) -> Table:
 def _definitions_table(definitions: pd.DataFrame) -> Table:
     rows: list[Row] = []
     for change, group in definitions.groupby("change", sort=False):
-        rows += [str(change), *group[["moment", "baseline", "value"]].to_numpy().tolist()]
+        rows.append(str(change))
+        rows += [[named(name), *values] for name, *values in group.iloc[:, 1:].to_numpy().tolist()]
     columns = [Column("Moment", "text"), Column("As defined", ".4f"), Column("Changed", ".4f")]
     return Table("definitions", "How much the definitions matter", columns, rows)

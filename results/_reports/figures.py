@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from results._output.figure import ACCENT, GREEN, INK, MUTED, log_scale, panels
-from results._output.table import printable
+from results._output.figure import ACCENT, GREEN, INK, MUTED, log_scale, panels, wrapped
+from results._output.style import Style
 from smm.fit import Record
 from smm.inference import Bootstrap, Elasticities, Profile, QuasiPosterior, Sandwich, Sensitivity
 from smm.search import SearchResult
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MOST_PAIRS, _MOST_ROWS = 10, 60
 
 
-def draw_fit(record: Record, canvas: Canvas) -> None:
+def draw_fit(record: Record, style: Style, canvas: Canvas) -> None:
     moments = dict(list(record.moments.items())[:_MOST_ROWS])
     canvas.set_size_inches(7, 1.0 + 0.27 * len(moments))
     axes = canvas.add_subplot()
@@ -32,7 +32,7 @@ def draw_fit(record: Record, canvas: Canvas) -> None:
     axes.hlines(range(len(gaps)), 0, gaps, color=INK, linewidth=1)
     faces = [INK if row.fitted else "white" for row in moments.values()]
     axes.scatter(gaps, range(len(gaps)), facecolors=faces, edgecolors=INK, zorder=3)
-    axes.set_yticks(range(len(gaps)), [printable(name) for name in moments])
+    axes.set_yticks(range(len(gaps)), [wrapped(style.in_figure(name), 64) for name in moments])
     axes.set(xlabel=f"Model less data, in {unit}", ylim=(len(gaps) - 0.5, -0.5))
 
 
@@ -66,9 +66,9 @@ def _histogram(axes: Axes, values: list[float], bins: int) -> None:
     axes.spines["left"].set_visible(False)
 
 
-def draw_bootstrap(record: Record, found: Bootstrap, canvas: Canvas) -> None:
+def draw_bootstrap(record: Record, found: Bootstrap, style: Style, canvas: Canvas) -> None:
     draws = found.draws
-    for axes, name in zip(panels(canvas, list(draws), 1.6), draws, strict=False):
+    for axes, name in zip(panels(canvas, list(map(style.in_figure, draws)), 1.6), draws, strict=False):
         _histogram(axes, draws[name], 20)
         _mark(axes, record, name)
     _legend(canvas)
@@ -83,15 +83,17 @@ def draw_search(search: SearchResult, canvas: Canvas) -> None:
     log_scale(axes)
 
 
-def draw_traces(found: QuasiPosterior, canvas: Canvas) -> None:
-    for axes, walkers in zip(panels(canvas, list(found.traces), 1.6), found.traces.values(), strict=False):
+def draw_traces(found: QuasiPosterior, style: Style, canvas: Canvas) -> None:
+    for axes, walkers in zip(
+        panels(canvas, list(map(style.in_figure, found.traces)), 1.6), found.traces.values(), strict=False
+    ):
         axes.axvspan(0, found.burn_in, color=MUTED, alpha=0.18, linewidth=0)
         for walker, colour in zip(walkers, (INK, ACCENT, GREEN), strict=False):
             axes.plot(found.trace_steps, walker, color=colour, linewidth=0.6)
     canvas.supxlabel("Step", fontsize=9)
 
 
-def draw_pairs(record: Record, found: QuasiPosterior, canvas: Canvas) -> None:
+def draw_pairs(record: Record, found: QuasiPosterior, style: Style, canvas: Canvas) -> None:
     draws = found.draws
     names = list(draws)[:MOST_PAIRS]
     side = min(9.0, 1.8 + 1.3 * len(names))
@@ -114,12 +116,13 @@ def draw_pairs(record: Record, found: QuasiPosterior, canvas: Canvas) -> None:
             axes.locator_params(nbins=3)
             axes.tick_params(labelsize=7, labelbottom=bottom, labelleft=left)
             axes.tick_params(axis="x", labelrotation=45)
-            axes.set(xlabel=printable(across) * bottom, ylabel=printable(down) * left)
+            axes.set(xlabel=style.in_figure(across, "short") * bottom, ylabel=style.in_figure(down, "short") * left)
 
 
-def draw_profiles(record: Record, found: Profile, canvas: Canvas) -> None:
+def draw_profiles(record: Record, found: Profile, style: Style, canvas: Canvas) -> None:
     top = 1.3 * max(found.limits.profile, found.limits.weak)
-    for axes, (name, curve) in zip(panels(canvas, list(found.curves)), found.curves.items(), strict=False):
+    titles = list(map(style.in_figure, found.curves))
+    for axes, (name, curve) in zip(panels(canvas, titles), found.curves.items(), strict=False):
         values, heights = np.array(curve.values), np.array(curve.objectives, float)
         # What is in view, and one point beyond it on each side.
         below = np.flatnonzero(heights <= top)
@@ -132,7 +135,7 @@ def draw_profiles(record: Record, found: Profile, canvas: Canvas) -> None:
     _legend(canvas)
 
 
-def draw_sensitivity(record: Record, found: Sensitivity | Elasticities, canvas: Canvas) -> None:
+def draw_sensitivity(record: Record, found: Sensitivity | Elasticities, style: Style, canvas: Canvas) -> None:
     cells = found.L if isinstance(found, Sensitivity) else found.values
     down, across = list(cells), list(next(iter(cells.values())))
     matrix, label = np.array([list(row.values()) for row in cells.values()], float), "Elasticity"
@@ -141,12 +144,14 @@ def draw_sensitivity(record: Record, found: Sensitivity | Elasticities, canvas: 
         errors = np.array([sandwich.intervals[name].se for name in across], float)
         matrix = -matrix.T * np.array([[record.moments[name].se] for name in down]) / errors
     matrix, down, across = matrix[:_MOST_ROWS, :20], down[:_MOST_ROWS], across[:20]
-    canvas.set_size_inches(min(3.4 + 0.6 * len(across), 12), 1.6 + 0.32 * len(down))
+    canvas.set_size_inches(min(4.4 + 0.55 * len(across), 12), 1.6 + 0.32 * len(down))
     axes, sizes = canvas.add_subplot(), np.abs(matrix[np.isfinite(matrix)])
     limit = float(np.percentile(sizes, 95)) if sizes.any() else 1.0
     canvas.colorbar(axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto"), label=label)
-    axes.set_xticks(range(len(across)), map(printable, across), rotation=40, ha="right")
-    axes.set_yticks(range(len(down)), map(printable, down))
+    titles = [style.in_figure(name, "short") for name in across]
+    tilted = {} if all(title.startswith("$") for title in titles) else {"rotation": 40, "ha": "right"}
+    axes.set_xticks(range(len(across)), titles, **tilted)  # type: ignore[arg-type]
+    axes.set_yticks(range(len(down)), [wrapped(style.in_figure(name), 40) for name in down])
     for (row, column), value in np.ndenumerate(matrix):
         if np.isfinite(value):
             colour = "white" if abs(value) > 0.6 * limit else "black"

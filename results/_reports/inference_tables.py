@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+from results._output.style import COUNT
 from results._output.table import Column, Row, Table, interval, styled
-from results._reports.tables import OPEN_SET, emulator_note, parameter_style, set_cells
+from results._output.text import either, named
+from results._reports.tables import OPEN_SET, SE, emulator_note, headline_sets, parameter_style, set_cells
 from smm.fit import Interval, Intervals, Labelled, Record, Result, Withheld
 from smm.inference import (
     Bootstrap,
@@ -29,40 +31,56 @@ def _by_method(record: Record) -> dict[str, Mapping[str, Interval]]:
     return dict(found)
 
 
+def _withheld_notes(record: Record) -> list[str]:
+    return [
+        f"{Result.kinds[key].title} errors are withheld, since {result.withheld}."
+        for key, result in record.inference.items()
+        if isinstance(result, Withheld) and issubclass(Result.kinds[key], Intervals)
+    ]
+
+
+def _method_notes(record: Record) -> list[str]:
+    optimal = "The quasi-posterior and the sets use optimal weights, whichever weights the estimates use."
+    has_sets = record.inference.of(Profile) or record.inference.of(QuasiPosterior)
+    return _withheld_notes(record) + [optimal] * bool(has_sets)
+
+
+def other_methods(record: Record) -> tuple[list[Table], list[str]]:
+    """The errors and sets that the table of estimates does not show; or, if there are none, the reasons."""
+    used = {Result.kinds[row.se_method].title for row in record.estimated.values() if row.se_method}
+    methods = {title: found for title, found in _by_method(record).items() if {title} != used}
+    profile, rows = None if headline_sets(record) else record.inference.of(Profile), list[Row]()
+    for name, row in record.estimated.items():
+        style, found = parameter_style(row), [each.get(name, _NONE) for each in methods.values()]
+        cells = [cell for each in found for cell in (styled(each.se, style), interval((each.low, each.high), style))]
+        rows.append([named(name, "short"), *cells, *set_cells(profile.sets if profile else None, name, style)])
+    columns = [_NAME, *(Column(title, group=method) for method in methods for title in (SE, "95% interval"))]
+    columns += [Column(title, group="95% set") for title in ("Profile", "Weak identification")]
+    notes = _method_notes(record) + [OPEN_SET] * bool(profile)
+    table = Table(
+        "other_methods", "Errors and intervals by other methods", columns, rows, notes
+    ).without_empty_columns()
+    return ([table], []) if len(table.columns) > 1 else ([], _withheld_notes(record))
+
+
 def comparison_table(record: Record) -> Table:
     methods, profile, rows = _by_method(record), record.inference.of(Profile), list[Row]()
     for name, row in record.estimated.items():
         style, found = parameter_style(row), [each.get(name, _NONE) for each in methods.values()]
         spans = [interval((each.low, each.high), style) for each in found]
-        rows.append(
-            [
-                name,
-                styled(row.estimate, style),
-                *spans,
-                *set_cells(profile.sets if profile else None, name, style),
-                row.verdict,
-            ]
-        )
-    notes = [
-        "The last column says whether the data, and not the bounds, limit the parameter: by the profile if there is "
-        "one, and otherwise by the headline interval."
-    ]
-    for key, result in record.inference.items():
-        if isinstance(result, Withheld) and issubclass(Result.kinds[key], Intervals):
-            notes.append(f"{Result.kinds[key].title}: withheld, since {result.withheld}.")
-    if profile or record.inference.of(QuasiPosterior):
-        notes.append("The quasi-posterior and the sets use optimal weights, whatever the estimate's.")
+        sets = set_cells(profile.sets if profile else None, name, style)
+        rows.append([named(name, "short"), styled(row.estimate, style), *spans, *sets, row.verdict])
+    notes = ["The last column says whether the data, and not the bounds, limit the parameter.", *_method_notes(record)]
     titles = ["Estimate", *methods, "Profile", "Weak identification"]
     columns = [_NAME, *map(Column, titles), Column("Identification", "text")]
-    return Table(
-        "intervals", "95% intervals, by method", columns, rows, notes + [OPEN_SET] * bool(profile)
-    ).without_empty_columns()
+    table = Table("intervals", "95% intervals, by method", columns, rows, notes + [OPEN_SET] * bool(profile))
+    return table.without_empty_columns()
 
 
 def errors_table(record: Record) -> Table:
     methods = _by_method(record)
     rows: list[Row] = [
-        [name, *(styled(each.get(name, _NONE).se, parameter_style(row)) for each in methods.values())]
+        [named(name), *(styled(each.get(name, _NONE).se, parameter_style(row)) for each in methods.values())]
         for name, row in record.estimated.items()
         if name not in unidentified_parameters(record.inference)
     ]
@@ -74,7 +92,7 @@ def efficient_tables(record: Record) -> list[Table]:
     if not ((worst := record.inference.of(WorstCase)) and (found := worst.efficient)):
         return []
     rows: list[Row] = [
-        [name, *(styled(each, parameter_style(record.parameters[name])) for each in (value, found.se[name]))]
+        [named(name), *(styled(each, parameter_style(record.parameters[name])) for each in (value, found.se[name]))]
         for name, value in found.estimate.items()
     ]
     note = (
@@ -90,48 +108,84 @@ def _sample_table(record: Record, result: Intervals, extras: Mapping[Column, Map
         spread = [
             styled(value, parameter_style(record.parameters[name])) for value in (found.se, found.low, found.high)
         ]
-        rows.append([name, *spread, *(values[name] for values in extras.values())])
+        rows.append([named(name), *spread, *(values[name] for values in extras.values())])
     return Table(result.key, result.title, [_NAME, *map(Column, ("s.d.", "2.5%", "97.5%")), *extras], rows, [note])
 
 
 def bootstrap_table(record: Record, found: Bootstrap) -> Table:
+    return _sample_table(record, found, _shares_on_bounds(found), " ".join(bootstrap_text(found)))
+
+
+def _shares_on_bounds(found: Bootstrap) -> dict[Column, Mapping[str, float]]:
     shares = {"lower": found.share_on_lower, "upper": found.share_on_upper}
+    return {Column(either(k, k.capitalize()), ".0%", "Draws on a bound"): each for k, each in shares.items()}
+
+
+def bootstrap_text(found: Bootstrap) -> list[str]:
     mean = sum(found.objectives) / len(found.objectives)
-    note = f"{found.count} draws, of which {found.failures} failed. Their mean objective is {mean:.4g}."
-    return _sample_table(record, found, {Column(k, ".0%", "Draws on a bound"): v for k, v in shares.items()}, note)
+    text = f"Of {found.count:,} re-estimations, {found.failures or 'none'} failed. Their mean objective is {mean:.4g}."
+    return [" ".join([text, *emulator_note(found.emulator)])]
+
+
+def _plain_table(name: str, title: str, columns: Mapping[Column, Mapping[str, float]], notes: list[str]) -> Table:
+    names = next(iter(columns.values()))
+    rows: list[Row] = [[named(each), *(values[each] for values in columns.values())] for each in names]
+    return Table(name, title, [_NAME, *columns], rows, notes)
+
+
+def bound_tables(found: Bootstrap) -> list[Table]:
+    if not any((*found.share_on_lower.values(), *found.share_on_upper.values())):
+        return []
+    return [_plain_table("draws_on_bounds", "Re-estimates that end on a bound", _shares_on_bounds(found), [])]
+
+
+def _of_the_chain(found: QuasiPosterior) -> tuple[dict[Column, Mapping[str, float]], str]:
+    extras: dict[Column, Mapping[str, float]] = {
+        Column("Median", "#.4g"): found.median,
+        Column("Autocorrelation time", COUNT): found.autocorrelation_time,
+        Column("Effective size", COUNT): found.effective_size,
+    }
+    note = (
+        f"Each of {found.chains * found.walkers} walkers made {found.steps:,} steps, of which the first "
+        f"{found.burn_in:,} are dropped. Of the proposals, {found.acceptance:.0%} were accepted."
+    )
+    return extras, " ".join([note, *emulator_note(found.emulator)])
 
 
 def mcmc_table(record: Record, found: QuasiPosterior) -> Table:
-    extras = {
-        Column("Median", ".4g"): found.median,
-        Column("Autocorrelation time", ".0f"): found.autocorrelation_time,
-        Column("Effective size", ".0f"): found.effective_size,
-    }
-    note = (
-        f"{found.chains * found.walkers} walkers made {found.steps} steps, of which the first {found.burn_in} are "
-        f"dropped. {found.acceptance:.0%} of proposals were accepted."
+    return _sample_table(record, found, *_of_the_chain(found))
+
+
+def chain_table(found: QuasiPosterior) -> Table:
+    extras, note = _of_the_chain(found)
+    return _plain_table("chain", "The chain", extras, [note])
+
+
+def profile_text(found: Profile) -> list[str]:
+    text = (
+        f"The least weighted distance to the data is {found.minimum:.3f}. A profile set holds the values at which it "
+        f"stays below {found.limits.profile:.2f}, and a weak-identification set those below {found.limits.weak:.2f}."
     )
-    return _sample_table(record, found, extras, note + emulator_note(found.emulator))
+    return [" ".join([text, *emulator_note(found.emulator)])]
 
 
 def profile_table(record: Record, found: Profile) -> Table:
     rows: list[Row] = [
-        [name, *set_cells(found.sets, name, parameter_style(record.parameters[name]))] for name in found.sets.profile
+        [named(name), *set_cells(found.sets, name, parameter_style(record.parameters[name]))]
+        for name in found.sets.profile
     ]
-    note = (
-        f"The least weighted distance is {found.minimum:.3f}. The profile set is where it stays below "
-        f"{found.limits.profile:.2f}, and the weak-identification set below {found.limits.weak:.2f}."
-    )
     columns = [_NAME, Column("Profile"), Column("Weak identification")]
-    return Table(
-        "profile", "95% sets from the profiles", columns, rows, [note, OPEN_SET + emulator_note(found.emulator)]
-    )
+    return Table("profile", "95% sets from the profiles", columns, rows, [*profile_text(found), OPEN_SET])
 
 
 def _by_moment(name: str, title: str, matrix: Labelled, style: str, *notes: str) -> Table:
     """From {parameter: {moment: value}}."""
-    rows: list[Row] = [[moment, *(row[moment] for row in matrix.values())] for moment in next(iter(matrix.values()))]
-    return Table(name, title, [Column("Moment", "text"), *(Column(each, style) for each in matrix)], rows, notes)
+    rows: list[Row] = [
+        [named(moment), *(row[moment] for row in matrix.values())] for moment in next(iter(matrix.values()))
+    ]
+    return Table(
+        name, title, [Column("Moment", "text"), *(Column(named(each, "short"), style) for each in matrix)], rows, notes
+    )
 
 
 def sensitivity_tables(record: Record) -> list[Table]:
@@ -139,9 +193,10 @@ def sensitivity_tables(record: Record) -> list[Table]:
     if elasticities := record.inference.of(Elasticities):
         values = elasticities.values
         by_parameter = {name: {m: row[name] for m, row in values.items()} for name in next(iter(values.values()))}
-        tables.append(_by_moment("elasticities", "Elasticities: d ln moment / d ln parameter", by_parameter, ".2f"))
+        tables.append(_by_moment("elasticities", "Elasticity of each moment to each parameter", by_parameter, ".2f"))
     if found := record.inference.of(Sensitivity):
-        sign = "With g = model - data, L = -inv(G'WG) G'W. Raising a data moment by one moves an estimate by about -L."
+        sign = either("L is -inv(G'WG) G'W, for model less data.", "The matrix is $L = -(G'WG)^{-1} G'W$.")
+        sign += " When a data moment rises by one, an estimate falls by about the figure shown."
         tables.append(_by_moment("sensitivity", "Sensitivity L (Andrews, Gentzkow and Shapiro)", found.L, ".3g", sign))
         for key, title, matrix in (
             ("noise", "Elasticity of each estimate's variance to each moment's variance", found.noise),
@@ -150,8 +205,10 @@ def sensitivity_tables(record: Record) -> list[Table]:
             ("removal_fundamental", "The same rise, under optimal weights", found.removal_fundamental),
             ("weighting", "Elasticity of each estimate's variance to each moment's weight", found.weighting),
         ):
-            notes = ["After Honoré, Jørgensen and de Paula."]
-            notes += ["A blank: without that moment the parameters are not identified."] * key.startswith("removal")
+            notes = ["The measure is that of Honoré, Jørgensen and de Paula."]
+            notes += ["A blank means that the parameters are not identified without that moment."] * key.startswith(
+                "removal"
+            )
             tables.append(_by_moment(f"informativeness_{key}", title, matrix, ".2f", *notes))
     return tables
 
@@ -159,8 +216,11 @@ def sensitivity_tables(record: Record) -> list[Table]:
 def j_test_table(test: JTest) -> Table:
     optimal = all(abs(weight - 1) < 1e-6 for weight in test.weights)
     law = "chi-squared" if optimal else "a weighted sum of chi-squared variables, since the weights are not optimal"
-    columns = [Column("Statistic", ".4g"), Column("Degrees of freedom", "d"), Column("p", ".3f")]
-    title, note = "J test of the over-identifying restrictions", f"If the model is right, the objective is {law}."
+    columns = [Column("Statistic", ".4g"), Column("Degrees of freedom", "d"), Column(either("p", "$p$-value"), ".3f")]
+    title, note = (
+        either("J", "$J$") + " test of the over-identifying restrictions",
+        f"If the model is right, the objective is {law}.",
+    )
     return Table("j_test", title, columns, [[test.statistic, test.df, test.p_value]], [note])
 
 
@@ -175,7 +235,7 @@ def search_table(record: Record) -> Table:
     for name in searches[0].parameters:
         reached = [each.parameters[name] for each in searches if each.reached_optimum]
         values = [*(each.parameters[name] for each in searches), max(reached) - min(reached) if reached else None]
-        rows.append([name, *(styled(value, parameter_style(record.parameters[name])) for value in values)])
+        rows.append([named(name), *(styled(value, parameter_style(record.parameters[name])) for value in values)])
     columns = [Column("Search", "text"), *(Column(str(k + 1)) for k in range(len(searches))), Column("Spread")]
     note = "A search reached the optimum if its objective is within 2% of it. The spread is the range among those."
     note += f" Only the first {_MOST_SEARCHES} are shown." * (len(record.search.local_searches) > _MOST_SEARCHES)

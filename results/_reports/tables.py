@@ -1,25 +1,40 @@
 """The two main tables of a fit: its parameters and its moments."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import smm
-from results._output.table import Column, Row, Table, interval, show, style_for, styled
+from results._output.table import Cell, Column, Row, Table, interval, pattern_of, style_for, styled
+from results._output.text import either, in_words, named
 from smm.emulator import Accuracy
 from smm.fit import ParameterRow, Record
 from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, Sets, SimulationNoise, sets_are_needed
 
-OPEN_SET = "A round bracket marks a set that is open: it reaches the parameter's bound."
+OPEN_SET = "A round bracket means that a set reaches a parameter's bound."
+T_RATIO, SE = either("t", "$t$ ratio"), either("s.e.", "Std. error")
+INTERVAL_COLUMNS = [
+    *(Column(title, group="95% interval", only="plain") for title in ("low", "high")),
+    Column("95% interval", only="typeset"),
+    *(Column(either(title, title.capitalize()), group="95% set") for title in ("profile", "weak identification")),
+]
 
 
-def _set(parts: list[Part] | None, style: str) -> str | None:
-    if parts is None:
-        return None
-    pieces = [f"{'[('[p.open_low]}{show(p.low, style)}, {show(p.high, style)}{'])'[p.open_high]}" for p in parts]
-    return " and ".join(pieces) or "empty"
+def listing(names: Iterable[str]) -> str:
+    return in_words([named(name, "short") for name in names])
 
 
-def set_cells(sets: Sets | None, name: str, style: str) -> list[str | None]:
+def _set(parts: list[Part] | None, style: str) -> Cell | str | None:
+    if not parts:
+        return None if parts is None else "empty"
+    pattern = " and ".join(f"{'[('[part.open_low]}{{}}, {{}}{'])'[part.open_high]}" for part in parts)
+    return pattern_of(pattern, [end for part in parts for end in (part.low, part.high)], style)
+
+
+def set_cells(sets: Sets | None, name: str, style: str) -> list[Cell | str | None]:
     return [_set(each.get(name), style) for each in ((sets.profile, sets.weak) if sets else ({}, {}))]
+
+
+def interval_cells(low: float | None, high: float | None, sets: Sets | None, name: str, style: str) -> Row:
+    return [styled(low, style), styled(high, style), interval((low, high), style), *set_cells(sets, name, style)]
 
 
 def number_style(value: float, se: float | None) -> str:
@@ -30,49 +45,94 @@ def parameter_style(row: ParameterRow) -> str:
     return number_style(row.estimate, row.se)
 
 
+def headline_sets(record: Record) -> Profile | None:
+    """The profile, if its sets are what should be reported."""
+    at_bound = any(record.parameters[name].at_bound for name in record.configuration.parameters)
+    return record.inference.of(Profile) if sets_are_needed(record.inference, at_bound) else None
+
+
+def _flag(row: ParameterRow, is_calibrated: bool) -> tuple[str | None, str]:
+    """As the terminal says it, and as a typeset table marks it."""
+    if row.at_bound:
+        return {row.lower: "at lower bound", row.upper: "at upper bound"}.get(row.estimate, "constraint binds"), "†"
+    return ("calibrated", "§") if is_calibrated else ("fixed", "‡") if row.fixed else (None, "")
+
+
 def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
     """Those fixed parameters that are `always_fixed` are left to a note."""
-    paper, rows, fixed = record.published or smm.Published(), list[Row](), []
-    at_bound = any(record.parameters[name].at_bound for name in record.configuration.parameters)
-    profile = record.inference.of(Profile) if sets_are_needed(record.inference, at_bound) else None
+    paper, profile = record.published or smm.Published(), headline_sets(record)
+    rows, fixed, marks = list[Row](), [], set()
     for name, row in record.parameters.items():
         calibrated = (record.configuration.calibrated or {}).get(name)
         if row.fixed and name in always_fixed and not calibrated:
-            fixed.append(f"{name} = {row.estimate:g}")
+            fixed.append(f"{named(name, 'short')} = {row.estimate:g}")
             continue
-        style, flag = (
-            number_style(row.estimate, calibrated or row.se),
-            "calibrated" if calibrated else "fixed" if row.fixed else None,
+        style, (flag, mark) = number_style(row.estimate, calibrated or row.se), _flag(row, bool(calibrated))
+        marks.add(mark)
+        rows.append(
+            [
+                named(name, "label"),
+                named(name, "beside"),
+                styled(row.estimate, style, "{}" + either("", mark) * bool(mark)),
+                styled(calibrated or row.se, style),
+                *interval_cells(row.low, row.high, profile.sets if profile else None, name, style),
+                styled(paper.values.get(name), style),
+                interval(paper.intervals.get(name), style),
+                flag,
+            ]
         )
-        if row.at_bound:
-            flag = {row.lower: "at lower bound", row.upper: "at upper bound"}.get(row.estimate, "constraint binds")
-        numbers = [styled(v, style) for v in (row.estimate, calibrated or row.se, row.low, row.high)]
-        theirs = (styled(paper.values.get(name), style), interval(paper.intervals.get(name), ".2f"))
-        rows.append([name, *numbers, *set_cells(profile.sets if profile else None, name, style), *theirs, flag])
-    columns = [Column("Parameter", "text"), Column("Estimate"), Column("s.e.")]
-    columns += [Column(title, group="95% interval") for title in ("low", "high")]
-    columns += [Column(title, group="95% set") for title in ("profile", "weak identification")]
-    columns += [Column("value", group="Paper"), Column("interval", group="Paper"), Column("Flag", "text")]
-    fixed += [f"{name} = {str(value).lower()}" for name, value in record.configuration.settings.items()]
+    columns = [Column("Parameter", "text"), Column("Symbol", "text", only="typeset"), Column("Estimate"), Column(SE)]
+    columns += INTERVAL_COLUMNS
+    theirs = {"value": "Estimate", "interval": "95% interval"}
+    columns += [Column(either(*titles), group="Paper", paper=True) for titles in theirs.items()]
+    meanings = {"†": "is on a bound, or its constraint binds", "‡": "is fixed", "§": "is calibrated elsewhere"}
     notes = [_source_of_errors(record), *weights_note(record)]
+    notes += [
+        either("", f"A parameter marked {mark} {meaning}.") for mark, meaning in meanings.items() if mark in marks
+    ]
     if record.windows:
-        looked = [f"{name} in [{lower:.3g}, {upper:.3g}]" for name, (lower, upper) in record.windows.items()]
-        notes.append(f"Where a bound is missing, the search looked this far: {', '.join(looked)}.")
-    if profile:
-        notes += ["The bootstrap is not valid here, so report the sets.", OPEN_SET]
-        notes += [
-            f"The bounds of {', '.join(by)} end the profile set of {n}." for n, by in profile.closed_by_bounds.items()
+        looked = [
+            f"{named(name, 'short')} from {low:.3g} to {high:.3g}" for name, (low, high) in record.windows.items()
         ]
-    notes += [f"Fixed: {', '.join(fixed)}."] * bool(fixed)
-    return Table("parameters", "Parameter estimates", columns, rows, notes).without_empty_columns()
+        notes.append(f"Where a bound was not given, the search covered {in_words(looked)}.")
+    if profile:
+        notes += ["The bootstrap is not valid here, so inference should rest on the sets.", OPEN_SET]
+        notes += [
+            f"The profile set of {named(name, 'short')} ends only because of the bounds of {listing(others)}."
+            for name, others in profile.closed_by_bounds.items()
+        ]
+    notes += [f"The fixed parameters are {in_words(fixed)}."] if fixed else []
+    table = Table("parameters", "Parameter estimates", [*columns, Column("Flag", "text", only="plain")], rows, notes)
+    return table.without_empty_columns()
 
 
-def emulator_note(accuracy: Accuracy | None) -> str:
+def settings_note(values: Iterable[tuple[str, object]]) -> list[str]:
+    shown = {
+        name: f"{value:.4g}" if isinstance(value, float) and len(repr(value)) > 8 else str(value).lower()
+        for name, value in values
+    }
+    changes = [f"{named(name, 'short')} = {value}" for name, value in shown.items()]
+    return [f"The model is solved with {in_words(changes)}."] if changes else []
+
+
+def simulated_note(households: int | None) -> list[str]:
+    return [f"The model's moments are measured on a simulated sample of {households:,}."] if households else []
+
+
+def source_note(source: str | None) -> list[str]:
+    return [f"The paper's figures are from {source}."] if source else []
+
+
+def emulator_note(accuracy: Accuracy | None) -> list[str]:
     if accuracy is None:
-        return ""
+        return []
     if accuracy.abandoned:
-        return " An emulator was not accurate enough, so the true model was used throughout."
-    return f" These figures come from an emulator, taught by {accuracy.evaluations:,} more evaluations; {accuracy}."
+        return ["An emulator of the model was not accurate enough, so the model itself was used throughout."]
+    how = str(accuracy)
+    return [
+        f"These results use an emulator of the model, trained on {accuracy.evaluations:,} more evaluations.",
+        f"{how[0].upper()}{how[1:]}.",
+    ]
 
 
 def weights_note(record: Record) -> list[str]:
@@ -86,24 +146,21 @@ def weights_note(record: Record) -> list[str]:
 def _source_of_errors(record: Record) -> str:
     methods, known = {row.se_method for row in record.estimated.values()}, record.configuration.correlations_known
     if Bootstrap.key in methods and (bootstrap := record.inference.of(Bootstrap)):
-        draws = f"{len(bootstrap.objectives)} {bootstrap.source} draws"
-        text = f"Standard errors and percentile intervals from re-estimation on {draws} of the moments."
+        draws = f"{len(bootstrap.objectives):,} {'normal' if bootstrap.source == 'normal' else 'bootstrap'} draws"
+        text = f"Standard errors and percentile intervals come from re-estimating the model on {draws} of the moments."
         known = known or bootstrap.source != "normal"
     elif Robust.key in methods and (robust := record.inference.of(Robust)):
-        text = "Misfit-robust standard errors and normal intervals, since the fit is rejected."
-        text += " They change with the difference step, and the largest are shown." * (not robust.settled)
+        text = "Since the fit is rejected, the standard errors are robust to misfit. The intervals are normal ones."
+        text += " The errors change with the difference step, and the largest are shown." * (not robust.settled)
     elif Sandwich.key in methods:
-        text = "Sandwich standard errors and normal intervals."
+        text = "Standard errors come from the sandwich formula, and the intervals are normal ones."
     else:
         return "No standard error can be trusted here, so none is given."
-    text += emulator_note(bootstrap.emulator) if (bootstrap := record.inference.of(Bootstrap)) else ""
     if not known and len(record.moments) > 1:
         text += " The moments are taken to be uncorrelated."
-    if record.inference.of(SimulationNoise):
-        text += " Simulation noise is included."
-    if record.configuration.calibrated:
-        text += " So are" if record.inference.of(SimulationNoise) else " They include"
-        text += " the errors of the calibrated parameters."
+    included = ["simulation noise"] * bool(record.inference.of(SimulationNoise))
+    included += ["the errors of the calibrated parameters"] * bool(record.configuration.calibrated)
+    text += f" The errors include {in_words(included)}." if included else ""
     return text + " A blank means that no error can be trusted." * (None in methods)
 
 
@@ -117,21 +174,23 @@ def moment_table(record: Record) -> Table:
     printed = {name: published_error(record.published, name, row.data) for name, row in record.moments.items()}
     rows = list[Row]()
     for name, row in record.moments.items():
-        values = (row.data, row.se, printed[name], row.model, spread.get(name))
-        rows.append([name, *(styled(value, number_style(row.data, row.se)) for value in values), row.t, row.t_adjusted])
-    titles = ("Data", "s.e.", "Published s.e.", "Model", "Model s.d.")
-    columns = [Column("Moment", "text"), *map(Column, titles), Column("t", ".2f"), Column("Adjusted t", ".2f")]
+        style = number_style(row.data, row.se)
+        data = (styled(value, style) for value in (row.data, row.se, printed[name]))
+        model = styled(row.model, style, "{}" + either("", "†") * (not row.fitted))
+        rows.append([named(name), *data, model, styled(spread.get(name), style), row.t, row.t_adjusted])
+    columns = [Column("Moment", "text"), Column("Data"), Column(SE)]
+    columns += [Column(either("Published s.e.", "Paper's std. error"), paper=True), Column("Model")]
+    columns += [Column("Model s.d.", only="plain"), Column(T_RATIO, ".2f"), Column(f"Adjusted {T_RATIO}", ".2f")]
     weights = kind if isinstance(kind := record.configuration.weights, str) else "the given"
-    notes = [
-        f"The objective is {record.objective:.4g} under {weights} weights.",
-        "t is model less data, over the data's s.e.",
-    ]
+    notes = [f"The objective is {record.objective:.4g} under {weights} weights."]
+    if any(row.se for row in record.moments.values()):
+        notes.append(f"The {T_RATIO} is the model less the data, divided by the data's standard error.")
     if any(row.t_adjusted is not None for row in record.moments.values()):
-        notes.append("The adjusted t allows for the estimation, and is the one that shows which moments misfit.")
+        notes.append("The adjusted one allows for the estimation, and so shows which moments the model misses.")
     if spread:
-        notes.append("Model s.d. is over the bootstrap draws.")
-    if record.published and any(printed.values()):
-        notes.append(record.published.targets_note)
+        notes.append(either("Model s.d. is the spread over the bootstrap draws.", ""))
     if absorbed := [name for name, row in record.moments.items() if not row.fitted]:
-        notes.append(f"Met by measurement error, outside the objective: {', '.join(absorbed)}.")
-    return Table("moments", "Fit of the moments", columns, rows, notes).without_empty_columns()
+        which = either(f"The moments {in_words(absorbed)}", "The moments marked †")
+        notes.append(f"{which} are not in the objective. The model's figures for them include measurement error.")
+    of_paper = [record.published.targets_note] if record.published and any(printed.values()) else []
+    return Table("moments", "Fit of the moments", columns, rows, notes, of_paper).without_empty_columns()

@@ -1,128 +1,140 @@
 """The tables of variants: data, baseline and variants, with the authors' figures beside ours."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from results._output.cases import WELFARE, Case, case_table
+from results._output.cases import WELFARE, Case, case_table, read
 from results._output.report import Report, Section
-from results._output.table import Cell, Column, Row, Table, Value, show, style_for, styled
-from results._reports.tables import weights_note
-from smm.inference import Bootstrap, unidentified_parameters
-from smm.problem import Figures, Values
-from smm.variants import BASELINE, Layout, Solved, Study
+from results._output.style import Style
+from results._output.table import (
+    ERRORS,
+    OURS,
+    TYPESET_ERRORS,
+    Cell,
+    Column,
+    Row,
+    Table,
+    Value,
+    in_parentheses,
+    style_for,
+    styled,
+)
+from results._output.text import named
+from results._reports.tables import source_note
+from results._reports.variant_columns import Shown, document, notes_on
+from smm.fit import merged_labels
+from smm.problem import Welfare
+from smm.variants import Layout, Solved, Study
+
+Pair = tuple[Cell | Value, Cell | Value]  # ours and the paper's
 
 
 def variants_report(study: Study, solved: Mapping[str, Solved]) -> Report:
-    sections = [
-        Section(layout.title or key, tables=[_table(key, layout, solved, study)], brief=True)
-        for key, layout in study.selection.tables.items()
-    ]
+    paper, sections = study.setup.description.published, []
+    for key, layout in study.selection.tables.items():
+        shown = [Shown(name, solved, study) for name in layout.shown]
+        welfare = study.setup.description.welfare if layout.welfare else None
+        if welfare and layout.welfare == "quintiles":
+            table = _by_quintile(shown, layout, welfare)
+        else:
+            table = (_in_rows if layout.turned else _in_columns)(shown, layout, welfare)
+        notes = [*table.notes, *notes_on(shown, table, study), *layout.notes]
+        table = replace(table, name=key, title=layout.title or key, notes=notes, number=layout.number or "")
+        table = replace(table, paper_notes=source_note(paper.source if paper else None)).without_empty_columns()
+        sections.append(Section(table.title, tables=[table], brief=True))
     title = "Alternative calibrations" + ", at the authors' parameters" * study.published
-    return Report(title, {name: _document(each) for name, each in solved.items()}, sections, study.warnings(solved))
+    own = {name: each for name, each in study.labels.items() if Shown(name, solved, study).has_a_name_of_its_own}
+    style = Style(merged_labels(own, study.setup.all_labels))
+    results = {name: document(each) for name, each in solved.items()}
+    return Report(title, results, sections, study.warnings(solved), _style=style)
 
 
-def _document(each: Solved) -> dict[str, object]:
-    outcome, welfare = each.outcome, each.setup.description.welfare
-    found: dict[str, object] = {
-        "objective": outcome.objective,
-        "parameters": each.parameters,
-        "moments": outcome.moments,
-    }
-    found |= {"outcomes": outcome.outcomes} if outcome.outcomes else {}
-    found |= {"failed": outcome.failed, "reestimated": outcome.fit is not None}
-    if outcome.fit:
-        found |= {"se": {name: _error(each, name) for name in each.setup.free}, "unidentified": _unidentified(each)}
-    return found | ({welfare.name: outcome.offer} if welfare and outcome.offer else {})
+def _pair_of_columns(group: str) -> list[Column]:
+    return [Column(OURS, group=group), Column("Paper", group=group, paper=True)]
 
 
-def _unidentified(each: Solved) -> list[str]:
-    return unidentified_parameters(each.outcome.fit.inference) if each.outcome.fit else []
+def _by_quintile(shown: Sequence[Shown], layout: Layout, welfare: Welfare) -> Table:
+    notes = [f"The figures are for {welfare.words}."]
+    if not layout.turned:
+        cases = [Case(each.title, each.welfare[0], paper=each.welfare[1]) for each in shown]
+        return case_table("", "", cases, welfare.rows, notes)
+    # Each heading of the rows becomes a pair of columns.
+    kinds, rows, heading = [], dict[str, list[Cell | Value]](), ""
+    for each in shown:
+        for line in welfare.rows:
+            if isinstance(line, str):
+                kind, _, heading = line.partition(", by ")
+                kinds.append(f"{each.title}: {kind.lower()}")
+            else:
+                rows.setdefault(line[0], []).extend(styled(read(line[1], figures), line[2]) for figures in each.welfare)
+    columns = [Column(heading.capitalize(), "text"), *(column for kind in kinds for column in _pair_of_columns(kind))]
+    return Table("", "", columns, [[label, *cells] for label, cells in rows.items()], notes)
 
 
-def _error(each: Solved, name: str) -> float | None:
-    """Only the bootstrap's, so that a table's errors are all of one kind."""
-    row = each.outcome.fit.parameters.get(name) if each.outcome.fit else None
-    return row.se if row and row.se_method == Bootstrap.key else None
+def _moment_style(shown: Sequence[Shown], layout: Layout, moment: str) -> str:
+    """A table of chosen moments follows a paper's layout, in which rates are percentages."""
+    setup = shown[0].solved.setup
+    if layout.moments and setup.description.shares:
+        return ".1%" if moment in setup.description.shares else ".2f"
+    value, se = shown[0].target(moment)
+    return style_for(se or value)
 
 
-def _outcome_error(each: Solved, name: str) -> float | None:
-    row = (each.outcome.fit.outcomes or {}).get(name) if each.outcome.fit else None
-    return row.se if row and row.se_method == Bootstrap.key else None
+def _gains(each: Shown) -> Pair:
+    ours, theirs = (gain if isinstance(gain := figures.get("welfare"), float) else None for figures in each.welfare)
+    return styled(ours, WELFARE), styled(theirs, WELFARE)
 
 
-def _paper_parameters(each: Solved) -> Values:
-    return each.setup.description.in_force(each.paper.parameters) if each.paper else {}
+def _in_rows(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None) -> Table:
+    styles = {name: _moment_style(shown, layout, name) for name in layout.moments or shown[0].solved.setup.fitted_names}
+    data = [cell for name, style in styles.items() for cell in (styled(shown[0].target(name)[0], style), None)]
+    rows: list[Row] = [["Data", *[None, None] * bool(welfare), *data]]
+    for each in shown:
+        pairs = [*[_gains(each)] * bool(welfare), *(each.moment(name, style) for name, style in styles.items())]
+        rows.append([each.title, *(cell for pair in pairs for cell in pair)])
+    groups = ["Welfare gain"] * bool(welfare) + list(map(named, styles))
+    columns = [Column("", "text"), *(column for group in groups for column in _pair_of_columns(group))]
+    return Table("", "", columns, rows, [f"The welfare gain is that of {welfare.words}."] if welfare else [])
 
 
-def _welfare(each: Solved) -> tuple[Figures, Figures]:
-    """Ours and the paper's."""
-    return each.outcome.offer if isinstance(each.outcome.offer, dict) else {}, each.paper.welfare if each.paper else {}
+def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None) -> Table:
+    rows, nothing = list[Row](["Moments"] * (not layout.moments)), [(None, None)] * len(shown)
 
+    def add(label: str, pairs: Sequence[Pair], data: Pair = (None, None)) -> None:
+        rows.append([label, *data, *(cell for pair in pairs for cell in pair)])
 
-def _parameter_cell(each: Solved, name: str, style: str) -> Cell:
-    if name in _unidentified(each):
-        return Cell(None, "n.i.")
-    if isinstance(value := each.parameters.get(name), bool | str | int):
-        return Cell(value, str(value).lower())
-    row = each.outcome.fit.parameters.get(name) if each.outcome.fit else None
-    return Cell(value, show(value, style) + "†" * bool(row and row.at_bound))
+    def add_errors(errors: Sequence[float | None], style: str) -> None:
+        if any(errors):
+            add(ERRORS, [(in_parentheses(se, style), None) for se in errors])
 
-
-def _table(name: str, layout: Layout, solved: Mapping[str, Solved], study: Study) -> Table:
-    shown = [solved[each] for each in dict.fromkeys([BASELINE, *layout.variants])]
-    title, notes, setup = layout.title or name, list(layout.notes), shown[0].setup
-    if study.held:
-        notes.append(f"Set for the baseline: {', '.join(f'{key} = {value}' for key, value in study.held.items())}.")
-    notes += [f"{each.title} failed: {each.outcome.failed.splitlines()[-1]}" for each in shown if each.outcome.failed]
-    if (welfare := setup.description.welfare) and layout.welfare == "quintiles":
-        cases = [Case(each.title, _welfare(each)[0], paper=_welfare(each)[1]) for each in shown]
-        return case_table(name, title, cases, welfare.rows, [f"Under {welfare.words}.", *notes])
-
-    data, rows = setup.targets, list[Row](["Moments"])
-
-    def add(label: str, pairs: Sequence[Sequence[Cell | Value]], lead: Sequence[Cell | Value] = (None, None)) -> None:
-        rows.append([label, *lead, *(cell for pair in pairs for cell in pair)])
-
-    for moment in setup.fitted_names:
-        k = data.names.index(moment)
-        se = None if data.se is None else data.se[k]
-        style = style_for(se or data.values[k])
-        ours = [styled(each.outcome.moments.get(moment), style) for each in shown]
-        papers = [styled(each.paper.moments.get(moment) if each.paper else None, ".2f") for each in shown]
-        add(moment, list(zip(ours, papers, strict=True)), (styled(data.values[k], style), styled(se, style)))
-        for each in shown:
-            if (target := each.setup.targets.values[k]) != data.values[k]:
-                notes.append(f"{each.title}: the target for {moment} is {target:g}.")
-    objectives = [Cell(None, "failed") if e.outcome.failed else styled(e.outcome.objective, ".3g") for e in shown]
-    add("Objective", [(cell, None) for cell in objectives])
-    if welfare and layout.welfare:
-        gains = [[figures.get("welfare") for figures in _welfare(each)] for each in shown]
-        add("Welfare gain", [[None if isinstance(g, list) else styled(g, WELFARE) for g in pair] for pair in gains])
-        notes.append(f"The welfare gain is that of {welfare.words}.")
-
-    names = list(dict.fromkeys(name for each in shown for name in each.outcome.outcomes))
-    rows += ["Outcomes"] * bool(names)
-    for outcome in names:
-        figures = [each.outcome.outcomes.get(outcome) for each in shown]
-        style = style_for(max(filter(None, figures), key=abs, default=None))
-        add(outcome, [(styled(figure, style), None) for figure in figures])
-        if any(spreads := [_outcome_error(each, outcome) for each in shown]):
-            add("(s.e.)", [(se and Cell(se, f"({show(se, style)})"), None) for se in spreads])
-
-    rows.append("Parameters")
-    for parameter in _parameters_of_interest(shown):
-        numbers = [value for each in shown if isinstance(value := each.parameters.get(parameter), float)]
-        style = style_for(max(numbers, key=abs, default=None))
-        theirs = [value if isinstance(value := _paper_parameters(e).get(parameter), float) else None for e in shown]
-        add(
-            parameter,
-            [(_parameter_cell(e, parameter, style), styled(v, style)) for e, v in zip(shown, theirs, strict=True)],
-        )
-        if any(errors := [_error(each, parameter) for each in shown]):
-            add("(s.e.)", [(se and Cell(se, f"({show(se, style)})"), None) for se in errors])
-
-    columns = [Column("", "text"), Column("Data"), Column("s.e.")]
-    columns += [Column(source, group=each.title) for each in shown for source in ("Ours", "Paper")]
-    return Table(name, title, columns, rows, _notes(shown, rows, study.published) + notes).without_empty_columns()
+    for name in layout.moments or shown[0].solved.setup.targets.names:
+        style, (value, se) = _moment_style(shown, layout, name), shown[0].target(name)
+        add(named(name), [each.moment(name, style) for each in shown], (styled(value, style), styled(se, style)))
+        if se:
+            add(TYPESET_ERRORS, nothing, (in_parentheses(se, style), None))
+    if not layout.moments:
+        objectives = [each.solved.outcome.objective for each in shown]
+        style = style_for(*(value and value / 10 for value in objectives if value and value > 1e-5))
+        add("Objective", [(each.objective(style), None) for each in shown])
+    if welfare:
+        add("Welfare gain", list(map(_gains, shown)))
+    if not layout.moments:
+        names = list(dict.fromkeys(name for each in shown for name in each.solved.outcome.outcomes))
+        rows += ["Outcomes"] * bool(names)
+        for name in names:
+            values, errors = zip(*(each.outcome(name) for each in shown), strict=True)
+            style = style_for(max(filter(None, values), key=abs, default=None), *errors)
+            add(named(name), [(styled(value, style), None) for value in values])
+            add_errors(errors, style)
+        rows.append("Parameters")
+        for name in _parameters_of_interest([each.solved for each in shown]):
+            numbers = [own for each in shown if isinstance(own := each.solved.parameters.get(name), float)]
+            style = style_for(max(numbers, key=abs, default=None), *(each.error(name) for each in shown))
+            add(named(name), [each.parameter(name, style) for each in shown])
+            add_errors([each.error(name) for each in shown], style)
+    columns = [Column("", "text"), Column("Data"), Column("s.e.", only="plain")]
+    columns += [column for each in shown for column in _pair_of_columns(each.title)]
+    return Table("", "", columns, rows, [f"The welfare gain is that of {welfare.words}."] if welfare else [])
 
 
 def _parameters_of_interest(shown: list[Solved]) -> list[str]:
@@ -130,23 +142,3 @@ def _parameters_of_interest(shown: list[Solved]) -> list[str]:
     solved = [each.parameters for each in shown if each.parameters]
     free = {name for each in shown for name in each.setup.free}
     return [name for name in (solved[0] if solved else ()) if name in free or len({s.get(name) for s in solved}) > 1]
-
-
-def _notes(shown: list[Solved], rows: list[Row], published: bool) -> list[str]:
-    again = [each.title for each in shown if each.outcome.fit]
-    notes = [f"Estimated: {'; '.join(again)}." if again else "No column is re-estimated."]
-    if shown[0].parameters and shown[0].parameters == _paper_parameters(shown[0]):
-        notes.append("The baseline is at the published estimates.")
-    if published:
-        notes = ["At the authors' parameters, under their conventions."]
-    texts = [cell.text for row in rows for cell in row if isinstance(cell, Cell)]
-    if any(text.endswith("†") for text in texts):
-        notes.append("† On a bound.")
-    if "n.i." in texts:
-        notes.append("n.i.: not identified, since it does not affect the moments there.")
-    if any(text.startswith("(") for text in texts):
-        notes.append("Bootstrap standard errors in parentheses.")
-    notes += dict.fromkeys(note for each in shown if each.outcome.fit for note in weights_note(each.outcome.fit))
-    if len({each.setup.weights if isinstance(each.setup.weights, str) else "given" for each in shown}) > 1:
-        notes.append("Objectives under different weights cannot be compared.")
-    return notes

@@ -83,3 +83,12 @@ def test_another_command_is_still_refused(released):
     released("estimate config.toml --out runs/own --bootstrap 7").refused("different configuration")
     Path("runs/own/result.json").write_text(json.dumps(stored("runs/own") | {"format": 99}))
     released("report runs/own").refused("format 99", "Upgrade")
+
+
+@pytest.mark.parametrize("folder", list(COMMANDS)[3:])
+def test_another_commands_folder_takes_report(released, folder):
+    before = stored(folder)
+    assert released(f"report {folder} --digits 2").json == before["results"] and stored(folder) == before
+    tables = {file: file.read_text() for file in Path(folder, "tables").glob("*.csv")}
+    released(COMMANDS[folder])
+    assert tables and {file: file.read_text() for file in tables} == tables

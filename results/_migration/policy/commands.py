@@ -7,19 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from model.migration import policy
-from results._commands.folders import Folder, job
+from model.migration import Parameters, policy
+from results._commands.folders import Folder, Job, job
+from results._economies import changed_from, stated
 from results._migration.commands import economy_from, is_published
+from results._migration.description import DESCRIPTION
 from results._migration.function import compile_kernels
 from results._migration.policy import planner_sections, transfer_sections
-from results._migration.policy.intervals import Analysis, parameter_draws
-from results._migration.published import figures
+from results._migration.policy.intervals import Analysis, Draws, count_draws, parameter_draws
+from results._migration.published import FINAL, figures
 from results._migration.warnings import TASTE_SHOCKS, ceiling_warnings
 from results._output.report import Report, Section
 from results._output.table import Table
 from results._output.trees import Json, dig
 from smm.problem import finite_number
-from smm.running import digest
+from smm.running import Workers, digest, open_journal
 
 Settings = Mapping[str, Any] | None
 DEFAULT_DRAWS = 100
@@ -30,12 +32,13 @@ def _paper(analysis: Analysis) -> Json:
     return figures()["policy"] if is_published(analysis.parameters) else None
 
 
-def _finish(analysis: Analysis, title: str, document: Mapping[str, object], sections: list[Section]) -> Report:
+def _report(analysis: Analysis, title: str, document: Mapping[str, object], sections: list[Section]) -> Report:
     if inflated := [name for name, case in document.items() if _is_inflated(case)]:
         analysis.notices.append(TASTE_SHOCKS(cases=", ".join(inflated)))
     note = f"Intervals are percentiles over the estimation's first {len(analysis.draws):,} bootstrap draws."
     sections = [replace(each, tables=[_noted(table, note) for table in each.tables]) for each in sections]
-    return analysis.work.finish(Report(title, document, sections, analysis.notices))
+    report = Report(title, document, sections, analysis.notices)
+    return stated(report, DESCRIPTION, FINAL, analysis.settings, analysis.run)
 
 
 def _noted(table: Table, note: str) -> Table:
@@ -66,7 +69,22 @@ def _analysis(
     # The first release carried all of a run's draws.
     today, released = ({"economy": parameters.as_dict(), "draws": digest(each), **options} for each in (first, draws))
     with job(f"policy {name}", today, out, *how, as_released=released) as work:
-        yield Analysis(work, parameters, first if work.configuration["draws"] == today["draws"] else draws, notices)
+        draws = first if work.configuration["draws"] == today["draws"] else draws
+        yield Analysis(work, parameters, draws, notices, settings, from_run)
+
+
+def policy_again(folder: Path, configuration: Json) -> Report:
+    """The report on what a folder's journal holds."""
+    economy, name = Parameters().replace(configuration["economy"]), configuration["command"].split()[1]
+    with open_journal(folder, configuration) as journal:
+        draws: Draws = [{} for _ in range(count_draws(journal.entries))]
+        work = Job(None, configuration, journal, Workers())
+        analysis = Analysis(work, economy, draws, [], changed_from(Parameters(), configuration["economy"]), None)
+        return (
+            _planner(analysis, configuration["alpha_z"])
+            if name == "planner"
+            else {"transfer": _transfer, "tax": _tax}[name](analysis)
+        )
 
 
 def _with_own_intervals(results: Json, intervals: Json) -> dict[str, object]:
@@ -91,10 +109,14 @@ def policy_transfer(
     With `from_run`, that run's bootstrap draws give intervals: the first `bootstrap` of them, by default up to 100.
     """
     with _analysis("transfer", settings, from_run, bootstrap, out, (jobs, scheduler, progress)) as analysis:
-        solved, spans = analysis.solve({"transfers": policy.transfers})
-        ours, intervals = solved["transfers"], spans.get("transfers")
-        sections = transfer_sections.transfer_sections(ours, intervals, dig(_paper(analysis), "transfer"))
-        return _finish(analysis, "One-time transfers", _with_own_intervals(ours, intervals), sections)
+        return analysis.work.finish(_transfer(analysis))
+
+
+def _transfer(analysis: Analysis) -> Report:
+    solved, spans = analysis.solve({"transfers": policy.transfers})
+    ours, intervals = solved["transfers"], spans.get("transfers")
+    sections = transfer_sections.transfer_sections(ours, intervals, dig(_paper(analysis), "transfer"))
+    return _report(analysis, "One-time transfers", _with_own_intervals(ours, intervals), sections)
 
 
 def policy_tax(
@@ -109,14 +131,18 @@ def policy_tax(
 ) -> Report:
     """`smm policy tax`: a permanent subsidy or cash transfer. The arguments are those of `policy_transfer`."""
     with _analysis("tax", settings, from_run, bootstrap, out, (jobs, scheduler, progress)) as analysis:
-        kinds = transfer_sections.KINDS
-        ours, intervals = analysis.solve(
-            {kind: partial(policy.permanent_transfer, kind=kind) for kind in kinds},
-            {kind: partial(policy.permanent_transfer_near, analysis.parameters, kind=kind) for kind in kinds},
-        )
-        document = {kind: _with_own_intervals(ours[kind], intervals.get(kind)) for kind in kinds}
-        sections = transfer_sections.tax_sections(ours, intervals, dig(_paper(analysis), "tax"))
-        return _finish(analysis, "Permanent transfers", document, sections)
+        return analysis.work.finish(_tax(analysis))
+
+
+def _tax(analysis: Analysis) -> Report:
+    kinds = transfer_sections.KINDS
+    ours, intervals = analysis.solve(
+        {kind: partial(policy.permanent_transfer, kind=kind) for kind in kinds},
+        {kind: partial(policy.permanent_transfer_near, analysis.parameters, kind=kind) for kind in kinds},
+    )
+    document = {kind: _with_own_intervals(ours[kind], intervals.get(kind)) for kind in kinds}
+    sections = transfer_sections.tax_sections(ours, intervals, dig(_paper(analysis), "tax"))
+    return _report(analysis, "Permanent transfers", document, sections)
 
 
 def policy_planner(
@@ -133,30 +159,34 @@ def policy_planner(
     """`smm policy planner`, with Pareto weights exp(alpha_z / talent). Other arguments are as in `policy_transfer`."""
     alpha_z, how = finite_number(alpha_z, "alpha_z"), (jobs, scheduler, progress)
     with _analysis("planner", settings, from_run, bootstrap, out, how, alpha_z=alpha_z) as analysis:
-        asked = planner_sections.weight_key(alpha_z)
-        ours, intervals = analysis.solve(
-            planner_sections.planner_calculations(alpha_z),
-            planner_sections.planner_calculations(alpha_z, partial(policy.planner_near, analysis.parameters)),
-            essential=asked,
-        )
-        calls = planner_sections.comparison_calculations(analysis.parameters, alpha_z)
-        others = cast(planner_sections.Comparisons, analysis.solve_if_possible("Comparisons", calls))
+        return analysis.work.finish(_planner(analysis, alpha_z))
 
-        def stated(key: str) -> Json:
-            if not (found := others.get("as_published") if key == "as_published" else ours.get(key)):
-                return None
-            allocations = {name: found[name] for name in planner_sections.ALLOCATIONS}
-            return {**found, **_with_own_intervals(allocations, intervals.get(key))}
 
-        weights = planner_sections.PARETO_WEIGHTS
-        other = {"market": others["late_equals_ols market"], "as_published": others.get("late_equals_ols as_published")}
-        document = {
-            **stated(asked),
-            "alpha_z": alpha_z,
-            "market": others["market"],
-            "pareto_weights": {f"{each:g}": stated(planner_sections.weight_key(each)) for each in weights},
-            **{key: stated(key) for key in ("negishi", "landlords_paid", "as_published")},
-            "late_equals_ols": {**others["late_equals_ols"], **other},
-        }
-        sections = planner_sections.planner_sections(ours, others, intervals, _paper(analysis), alpha_z)
-        return _finish(analysis, "The planner", document, sections)
+def _planner(analysis: Analysis, alpha_z: float) -> Report:
+    asked = planner_sections.weight_key(alpha_z)
+    ours, intervals = analysis.solve(
+        planner_sections.planner_calculations(alpha_z),
+        planner_sections.planner_calculations(alpha_z, partial(policy.planner_near, analysis.parameters)),
+        essential=asked,
+    )
+    calls = planner_sections.comparison_calculations(analysis.parameters, alpha_z)
+    others = cast(planner_sections.Comparisons, analysis.solve_if_possible("Comparisons", calls))
+
+    def with_intervals(key: str) -> Json:
+        if not (found := others.get("as_published") if key == "as_published" else ours.get(key)):
+            return None
+        allocations = {name: found[name] for name in planner_sections.ALLOCATIONS}
+        return {**found, **_with_own_intervals(allocations, intervals.get(key))}
+
+    weights = planner_sections.PARETO_WEIGHTS
+    other = {"market": others["late_equals_ols market"], "as_published": others.get("late_equals_ols as_published")}
+    document = {
+        **with_intervals(asked),
+        "alpha_z": alpha_z,
+        "market": others["market"],
+        "pareto_weights": {f"{each:g}": with_intervals(planner_sections.weight_key(each)) for each in weights},
+        **{key: with_intervals(key) for key in ("negishi", "landlords_paid", "as_published")},
+        "late_equals_ols": {**others["late_equals_ols"], **other},
+    }
+    sections = planner_sections.planner_sections(ours, others, intervals, _paper(analysis), alpha_z)
+    return _report(analysis, "The planner", document, sections)

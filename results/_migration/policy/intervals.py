@@ -16,6 +16,7 @@ from results._migration.warnings import FAILED_DRAWS, FEW_DRAWS, NO_DRAWS, NO_WE
 from results._output.trees import Json, dig
 from smm.fit import Notice, record_of
 from smm.inference import Bootstrap, percentile_interval
+from smm.problem import Values
 
 T = TypeVar("T")
 Draws = list[dict[str, float]]
@@ -39,6 +40,10 @@ def parameter_draws(run: str | Path | None, held: Collection[str], count: int | 
     return rows[:count], [NO_DRAWS(run=run)] if not rows and count is None else []
 
 
+def count_draws(journalled: Collection[str]) -> int:
+    return len({key.rpartition("/")[2].rpartition(" ")[2] for key in journalled if key.startswith(f"{_LABEL}: ")})
+
+
 def _attempt(call: Callable[[], T]) -> T | dict[str, str]:
     try:
         return call()
@@ -60,6 +65,8 @@ class Analysis:
     parameters: Parameters
     draws: Draws
     notices: Notices
+    settings: Values | None = None
+    run: str | Path | None = None
 
     def solve(
         self, calculations: Calculations[T], for_draws: Calculations[T] | None = None, essential: str | None = None

@@ -1,6 +1,7 @@
 """The planner's calculations, tables and figure."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, cast
 
@@ -16,6 +17,7 @@ from results._output.cases import RATE, WELFARE, Case, Line, case_table, read
 from results._output.figure import Figure
 from results._output.report import Section
 from results._output.table import Cell, Column, Table, Value, interval, styled
+from results._output.text import either
 from results._output.trees import Json, dig
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ Comparisons = TypedDict(
         "late_equals_ols as_published": Outcomes,
     },
 )
+_ALPHA = either("alpha_z", r"$\alpha_z$")
 WHY_WE_DIFFER = (
     "The authors' program exchanges the two seasons' diminishing-returns factors where the planner values farm work. "
     '"As published" repeats that, and "Ours" uses each season\'s own marginal product.'
@@ -91,7 +94,8 @@ def planner_sections(
     parts = {part: part.capitalize() for part in ours[key]["efficient"]["decomposition"]}
     shares = layout.lines_of(Outcome, parts, lambda part, outcome: outcome["decomposition"][part], RATE)
     lines = [*_FIGURES, "Share of the gain", *shares]
-    main = case_table("planner", f"The planner, with {key}", cases, lines, [WHY_WE_DIFFER])
+    main = case_table("planner", f"The planner, with {_ALPHA} = {alpha_z + 0.0:g}", cases, lines)
+    main = replace(main, paper_notes=[WHY_WE_DIFFER])
     accounts = layout.accounts_lines(Outcome, layout.ACCOUNTS, lambda item, outcome: outcome[item])
     books = case_table("planner_accounts", "The planner's accounts", cases, accounts)
 
@@ -127,8 +131,11 @@ def _weights_table(ours: Mapping[str, Outcomes], intervals: Json, paper: Json) -
             span = interval(read(figure, intervals.get(key)), RATE) if title.startswith("Gain") else None
             row += [read(figure, ours.get(key)), span, read(figure, dig(paper, "pareto_weights", f"{alpha_z:g}"))]
         rows.append(row)
-    columns = [Column("alpha_z"), *(Column(t, RATE, each) for each in shown for t in ("Ours", "95% interval", "Paper"))]
-    note = "A type's weight is exp(alpha_z / talent), so a higher alpha_z favours the less talented."
+    titles = ("Ours", "95% interval", "Paper")
+    columns = [Column(_ALPHA), *(Column(t, RATE, each, paper=t == "Paper") for each in shown for t in titles)]
+    weight = either("exp(alpha_z / z)", r"$\exp(\alpha_z / z)$")
+    note = f"The weight of a type with talent {either('z', '$z$')} is {weight}, "
+    note += f"so a higher {_ALPHA} favours the less talented."
     table = Table("pareto_weights", "The planner under seven Pareto weights", columns, rows, [note])
     return table.without_empty_columns()
 
@@ -139,7 +146,7 @@ def _late_equals_ols_table(ours: Comparisons) -> Table:
         Case(title, ours["late_equals_ols"][name], None, paper[name], ours["late_equals_ols as_published"][name])
         for name, title in ALLOCATIONS.items()
     ]
-    note = "At the authors' estimates for this economy, whatever parameters the other tables use."
+    note = "This table uses the authors' estimates for this economy, whichever parameters the other tables use."
     return case_table("late_equals_ols", "The economy in which the LATE equals OLS", cases, _FIGURES, [note])
 
 

@@ -42,8 +42,9 @@ def transfer_sections(ours: Mapping[OfferName, Offer], intervals: Json, paper: J
         ("Amount", lambda offer: offer["amount"], ".4f"),
     ]
     notes = [
-        "A surprise offer to poor farm workers before the lean season. Gains are in lifetime consumption; the strict "
-        "gain does not rescale taste shocks. The conditional transfer, the cash and workfare cost the same."
+        "Each transfer is a surprise offer to poor farm workers before the lean season. Gains are in lifetime "
+        "consumption. The strict gain does not rescale taste shocks. "
+        "The conditional transfer, the cash and workfare all cost the same."
     ]
     table = case_table("transfers", "One-time transfers", cases, lines, notes)
     figure = Figure("transfers", "One-time transfers, by income quintile.", partial(_draw_quintiles, ours))
@@ -76,7 +77,7 @@ def tax_sections(ours: Mapping[str, Mapping[StageName, Stage]], intervals: Json,
         ("Eligible villagers", lambda stage: stage["eligible_share"], RATE),
         ("Their migration", lambda stage: stage["migration_eligible"], RATE),
     ]
-    notes = ["Wages are relative to the baseline. Gains compare steady states; no transition is computed."]
+    notes = ["Wages are relative to the baseline. Gains compare steady states, and no transition is computed."]
     items = dict[layout.Account | Literal["assets", "savings", "outlay", "taxes"], str](layout.ACCOUNTS.items())
     items |= {"assets": "Assets held", "savings": "Assets carried over", "outlay": "Transfers", "taxes": "Taxes"}
     accounts = layout.accounts_lines(Stage, items, lambda key, s: s[key] if key == "outlay" else s["accounts"][key])

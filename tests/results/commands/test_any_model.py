@@ -42,7 +42,7 @@ def test_every_form_reaches_the_result_the_terminal_and_the_variants(files, cli)
         "calibrated",
         "Outcomes",
         "Untargeted moments",
-        "looked this far",
+        "the search covered",
         "calibrated parameter rises",
     ):
         assert text in " ".join(shown.out.split()), shown.err

@@ -49,7 +49,10 @@ def test_a_description_in_a_file_brings_defaults_figures_and_variants(described)
     variants = results.robustness(from_run="run", jobs=1)
     assert variants.to_dict()["doubled"]["reform"] == {"welfare": 0.04}
     level = variants.tables["t"].set_index("row").loc["level"]
-    assert [level["doubled: Ours"], level["doubled: Paper"]] == pytest.approx([16, 16.25])
+    assert level["doubled: Ours"] == pytest.approx(16) and "doubled: Paper" not in level
+    Path("default.toml").write_text("model = 'mine.py:economy'")
+    level = results.robustness(config="default.toml", jobs=1).tables["t"].set_index("row").loc["level"]
+    assert level["doubled: Paper"] == 16.25
 
 
 def test_a_description_from_python(described):

@@ -14,9 +14,31 @@ def test_education_commands(cli):
     assert compile_latex(Path("run")) == []
     report = results.education_counterfactuals(grants="examples/education/grants.csv")
     assert report.to_dict()["own_grants"]["grants"] == pytest.approx({"MS": 0.05715, "WV": 0.0381})
-    assert "not reproduced" in " ".join(repr(report).split()) and codes(report) == ["not_identified"]
+    assert "-6.90%" in repr(report) and codes(report) == ["not_identified"]
     assert results.education_accounts().to_dict()["normalisations"]["prices"] == pytest.approx(0.692, abs=1e-3)
     cli("education", "calibrate", "--normalisation=x").refused("tfp, h, prices")
+
+
+def test_other_readings_of_the_paper(cli):
+    found = cli("education", "readings", "--out=run", "--json").json
+    cheaper = {
+        "cuts": [0.160, 0.091],
+        "college_share": 0.681,
+        "migration_noncollege": 0.085,
+        "migration_college": 0.135,
+    }
+    assert_matches(found["lower_costs"], cheaper, 0.002)
+    assert [found[name]["mean_h"] for name in ("lower_costs", "ability_variance")] == pytest.approx(
+        [1.913, 1.872], abs=0.002
+    )
+    assert found["later_parenthood"]["no_migration"]["lowest"] == pytest.approx(-0.072, abs=0.001)
+    assert compile_latex(Path("run")) == []
+
+
+def test_a_changed_setting_is_named_in_every_table(here):
+    results.education_counterfactuals({"eta": 0.12}, out="run")
+    tables = [file.read_text() for file in Path("run/tables").glob("*.tex")]
+    assert tables and all(r"$\eta$ = 0.12" in text and "aper" not in text for text in tables)
 
 
 def test_costs_from_the_acs(cli, outside_data):

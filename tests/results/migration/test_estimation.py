@@ -34,7 +34,7 @@ def test_exact_moments_are_recovered(here):
     assert results.estimate(targets="targets.csv", settings=SMALL, bootstrap=0, jobs=1).to_dict()["objective"] < 1e-6
 
 
-def test_simulated_moments(here):
+def test_simulated_moments(here, no_figures):
     economy = migration.Parameters(**SMALL)
     write_targets(migration.moments(economy.replace(ubar=1.4)))
     fixed = {
@@ -48,7 +48,11 @@ def test_simulated_moments(here):
         "bootstrap": 0,
         "jobs": 1,
     }
-    exact, simulated = (results.estimate(simulated=n, **options).to_dict()["parameters"]["ubar"] for n in (None, 2000))
+    reports = [results.estimate(simulated=n, out=f"run-{n}", **options) for n in (None, 2000)]
+    exact, simulated = (report.to_dict()["parameters"]["ubar"] for report in reports)
+    again = results.moments(from_run="run-2000")
+    assert again.to_dict()["moments"]["late"] == pytest.approx(reports[1].to_dict()["moments"]["late"]["model"])
+    assert ["sample of 2,000" in " ".join(repr(each).split()) for each in (*reports, again)] == [False, True, True]
     assert simulated["se"] > exact["se"] and 0 < abs(simulated["estimate"] - 1.4) < 3 * simulated["se"]
 
 

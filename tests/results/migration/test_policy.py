@@ -43,6 +43,12 @@ def test_intervals_are_those_of_the_runs_draws(small_run):
     assert "General equilibrium: 95% interval" in results.policy_tax(from_run=small_run, jobs=1).tables["tax_cash"]
 
 
+def test_a_changed_setting_is_named_in_every_table(here, no_figures):
+    results.policy_transfer(SMALL | {"R": 0.9}, out="run", jobs=1)
+    tables = [file.read_text() for file in Path("run/tables").glob("*.tex")]
+    assert tables and all("$R$ = 0.9" in text for text in tables)
+
+
 def test_doubtful_welfare_figures_are_flagged():
     assert "asset_ceiling" in codes(results.policy_transfer(SMALL | {"R": 1.1}, jobs=1))
     assert "taste_shocks" in codes(results.policy_planner(SMALL | {"risk_aversion": 3.6}, jobs=1))

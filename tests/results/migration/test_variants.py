@@ -5,7 +5,7 @@ import pytest
 
 import results
 import smm
-from tests.helpers import assert_matches, compile_latex, reference
+from tests.helpers import SMALL, assert_matches, codes, compile_latex, reference
 
 CASES = reference("migration_moments")["cases"]
 
@@ -35,6 +35,7 @@ def test_a_variant_starts_from_a_run_within_wider_bounds(small_run, tmp_path):
     found = report.to_dict()
     assert found["baseline"]["objective"] == pytest.approx(smm.load(small_run).objective)
     assert found["no_disutility"]["unidentified"] == ["pi"] and "n.i." in repr(report)
+    assert "the bounds differ from the baseline" in " ".join(repr(report).split())
     assert smm.load(tmp_path / "variants/no_disutility").to_dict()["parameters"]["gamma"]["upper"] == 5.5
 
 
@@ -69,3 +70,61 @@ def test_another_economy_is_not_set_beside_the_paper(cli):
     cli("robustness", "low_R", "--published", "--set=ubar=1.1").refused("--set")
     shown = repr(results.robustness(["low_R"], settings={"ubar": 1.1}, jobs=1))
     assert "ubar = 1.1" in " ".join(shown.split()) and "Paper" not in shown
+
+
+def test_the_appendix_has_its_nine_tables_beside_ours(cli):
+    found = cli("robustness", "--edition=appendix", "--published", "--out=run", "--jobs=1", "--json").json
+    tables = results.report("run").tables
+    assert list(tables) == [f"table_{k}" for k in range(1, 10)]
+    for k, name, title in (
+        (1, "low_R", "R = 0.90"),
+        (3, "no_disutility", "No disutility"),
+        (8, "additive", "Additive"),
+    ):
+        printed = tables[f"table_{k}"].set_index("row")[f"{title}: Paper"].dropna().to_dict()
+        assert printed | {"table": k} == CASES[name]["authors_appendix"]
+    assert found["early_benchmark"]["conditional"]["welfare"] == pytest.approx(0.0039, abs=2e-4)
+    third = Path("run/tables/table_3.tex").read_text()
+    assert r"\renewcommand{\thetable}{3}" in third and "earlier model appendix" in third and "marked $^\\S$" in third
+    assert compile_latex(Path("run"), "booktabs,graphicx") == []
+    cli("robustness", "--edition=apendix").refused("Did you mean 'appendix'")
+
+
+@pytest.fixture
+def planned(monkeypatch):
+    """The study that a command would solve."""
+
+    class Stop(Exception):
+        pass
+
+    def stop(study, *_):
+        raise Stop(study)
+
+    def plan(*names, **options):
+        with pytest.raises(Stop) as stopped:
+            results.robustness(names, jobs=1, **options)
+        return stopped.value.args[0]
+
+    monkeypatch.setattr("smm.variants.Study.solve", stop)
+    return plan
+
+
+def test_equal_moving_costs_stay_equal(planned):
+    values = planned("equal_moving_costs", settings={"m_seasonal": 0.15}).planned["equal_moving_costs"].values
+    assert values["m_permanent"] == values["m_seasonal"] == 0.15
+
+
+def test_the_paper_stands_only_beside_its_own_exercise(planned, small_run):
+    assert planned("low_R").paper("low_R") and planned("no_disutility", reestimate=True).paper("no_disutility")
+    assert not planned("low_R", reestimate=True).paper("low_R")
+    assert not planned("low_R", from_run=small_run).paper("baseline")
+
+
+def test_only_a_changed_problem_gets_wider_bounds(planned, here):
+    Path("v.toml").write_text("variants.same.reestimate = true\nvariants.other = { set.R = 0.9, reestimate = true }")
+    tasks = planned(variants="v.toml", bootstrap=5).planned
+    assert tasks["same"].setup.free == tasks["baseline"].setup.free != tasks["other"].setup.free
+
+
+def test_a_bootstrap_with_nothing_to_estimate_is_pointed_out(here):
+    assert codes(results.robustness(["low_R"], settings=SMALL, bootstrap=5, jobs=1)).count("no_effect") == 1

@@ -37,8 +37,12 @@ def test_names_stay_text(awkward_run):
     text, html = repr(awkward_run), (awkward_run.folder / "report.html").read_text()
     assert all(name in text for name in NAMES if name.isprintable()) and "\x1b" not in text
     assert "&lt;b&gt;" in html and "<b>" not in html and "<b>" not in awkward_run._repr_html_()
+    written = [file for file in awkward_run.folder.rglob("*") if file.suffix in (".csv", ".html", ".tex")]
+    assert len(written) > 20 and not [file for file in written if "\x1b" in file.read_text()]
     with (awkward_run.folder / "tables/parameters.csv").open() as file:
-        assert [row[0] for row in csv.reader(file)][1:] == [name.replace("=", "'=") for name in NAMES]
+        assert [row[0] for row in csv.reader(file)][1:] == [
+            name.replace("=", "'=").replace("\x1b", r"\x1b") for name in NAMES
+        ]
 
 
 def test_names_survive_latex(awkward_run):
@@ -88,7 +92,7 @@ def test_wide_and_long_tables_lose_nothing(tmp_path):
     table = Table(
         "wide", "Wide", [Column("Name", "text"), *(Column(f"c{c}", group=f"g{c // 2}") for c in range(30))], rows
     )
-    text, latex = to_text(table, 80), to_latex(table)
+    text, latex = to_text(table, 80), to_latex(table, "wide")
     assert max(map(len, text.splitlines())) <= 80
     assert all(f"{value:.3f}" in text and f"{value:.3f}" in latex for row in rows for value in row[1:])
     (tmp_path / "tables").mkdir()

@@ -1,35 +1,47 @@
+import pytest
+
 import results
 from results._migration.published import figures
 from results._replication import entries
 from results._replication.scorecard import Entry
 
 
-def test_a_gap_beyond_its_reason_is_unexplained():
-    def reasons(ours):
-        return Entry("x", 1.0, ours, 0.01, known="misprint", reach=0.1).reasons
+def test_a_reason_needs_a_calculation_that_closes_the_gap():
+    def reasons(ours, under_the_reason):
+        return Entry("x", 1.0, ours, 0.01, trials={"misprint": under_the_reason}).reasons
 
-    assert [reasons(1.005), reasons(1.05), reasons(1.5)] == [["noise"], ["misprint"], ["unexplained"]]
+    assert [reasons(1.005, 1.0), reasons(1.5, 1.005), reasons(1.05, 1.02)] == [["noise"], ["misprint"], ["unexplained"]]
     assert Entry("x", 1.0, 1.2, 0.01, as_published=1.0, on_grid=1.2).reasons == ["simulator"]
+    assert Entry("x", 1.0, 1.2, 0.01, as_published=1.1, on_grid=1.2).reasons == ["unexplained"]
 
 
-def test_replicate_joins_its_parts_and_explains_every_gap(here, small_run, monkeypatch):
+def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, monkeypatch):
     """The long parts run on a small economy. The scorecard's calculations are real, under one convention."""
     from results import _replication
 
-    def estimate(out, **_):
-        return results.estimate(small_run, out=out, jobs=1)
-
     calculations = entries.calculations()
-    same = {key: calculations[key.split("/")[0] + "/as_published"] for key in calculations}
+    same = {key: calculations.get(key.split("/")[0] + "/as_published", call) for key, call in calculations.items()}
     cached = {call: call() for call in set(same.values())}
     monkeypatch.setattr(entries, "calculations", lambda: {key: cached[call].copy for key, call in same.items()})
-    monkeypatch.setattr(_replication, "estimate", estimate)
+    monkeypatch.setattr(_replication, "estimate", lambda out, **_: results.estimate(small_run, out=out, jobs=1))
     monkeypatch.setattr(_replication, "robustness", lambda **options: results.robustness(["low_R"], **options))
-    for module in ("results._commands.folders", "results._commands.estimation"):
-        monkeypatch.setattr(f"{module}.write_report", lambda *_: None)
+    for module in ("folders", "estimation", "report"):
+        monkeypatch.setattr(f"results._commands.{module}.write_report", lambda report, _: report)
     report = results.replicate("all", jobs=1)
     scorecard = report.to_dict()["scorecard"]
     assert len(scorecard.pop("Estimates")) == len(figures()["intervals"])
-    assert sum(map(len, scorecard.values())) > 300
-    assert not [entry for group in scorecard.values() for entry in group if "unexplained" in entry["reasons"]]
-    assert {"estimation_parameters", "tax_tax_cash", "education-accounts_skill_flows"} <= set(report.tables)
+    assert sum(map(len, scorecard.values())) > 450
+    assert {"estimation_parameters", "tax_tax_cash", "appendix_table_1"} <= set(report.tables)
+
+    def entry(group, figure):
+        return next(each for each in scorecard[group] if each["figure"] == figure)
+
+    final = entry("Moments of the variants", "no_disutility: rural_share")
+    earlier = entry("Appendix, Tables 1 to 3, 5, 6 and 8", "no_disutility: rural_share")
+    assert (final["paper"], final["reproduced"]) == (0.65, True)
+    assert (earlier["paper"], earlier["reasons"]) == (0.73, ["unexplained"]) and "not explained" in repr(report).lower()
+    for each in (each for group in scorecard.values() for each in group if not each["reproduced"]):
+        shown = each["under_each_reason"]
+        assert bool(shown) != (each["reasons"] == ["unexplained"])
+        assert list(shown.values()) == pytest.approx([each["paper"]] * len(shown), abs=each["tolerance"])
+    assert results.report("all").to_dict()["scorecard"]["Baseline moments"] == scorecard["Baseline moments"]

@@ -1,0 +1,77 @@
+"""What a table of variants says, and what it warns of."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import results
+from tests.helpers import codes, compile_latex
+
+
+@pytest.fixture
+def robustness(here, no_figures):
+    def run(text, **options):
+        Path("v.toml").write_text(f"config = 'examples/closed_form/config.toml'\n{text}", encoding="utf-8")
+        return results.robustness(variants="v.toml", jobs=1, **options)
+
+    return run
+
+
+def test_errors_stand_under_their_estimates_in_one_float(robustness):
+    many = "".join(f"variants.v{k} = {{ targets.median_wage = 2.7{k}, reestimate = true }}\n" for k in range(8))
+    found = robustness(
+        many + "variants.far = { label = 'Far, $G = 0.5$', targets.gini_of_wages = 0.5, reestimate = true }",
+        bootstrap=20,
+        out="run",
+    ).to_dict()
+    table = Path("run/tables/variants.tex").read_text()
+    assert table.count(r"\begin{table}") == 1 and "Data" in table and "Baseline" in table and "$G=0.5$" in table
+    estimates, errors = re.search(r"Employment rate.*?&(.*)\n(.*)", table).groups()
+    assert len({len(each) for each in re.findall(r"\d\.\d+", estimates + errors)}) == 1
+    assert [float(each) for each in re.findall(r"\((\d\.\d+)", errors)] == pytest.approx(
+        [each["se"]["employment"] for each in found.values()], abs=5e-5
+    )
+    assert found["far"]["rejected"] and not found["baseline"]["rejected"]
+    assert re.search("Objective.*", table)[0].count("ddagger") == 1 and "rejected by the test" in table
+    assert compile_latex(Path("run"), "booktabs,graphicx") == []
+
+
+def test_a_value_may_name_another_parameter(robustness):
+    found = robustness("variants.a.set.sigma = 'employment'\nvariants.b = { builds_on = 'a', set.employment = 0.7 }")
+    a, b = (found.to_dict()[name]["parameters"] for name in "ab")
+    assert a["sigma"] == a["employment"] > 0.85 and b["sigma"] == 0.7
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("set.sigma = 'employmnt' }", "Did you mean 'employment'"),
+        ("set.sigma = 'mu', reestimate = true }", "not follow"),
+    ],
+)
+def test_bad_ties(robustness, text, phrase):
+    with pytest.raises(ValueError, match=phrase):
+        robustness("variants.a = { " + text)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("bounds.mu = [0, 2]", ["no_effect"]),
+        ("targets.share_without_work = 47", ["share_above_one"]),
+        ("targets.share_without_work = 0.47", []),
+        ("targets.median_wage = 4.7", []),
+    ],
+)
+def test_a_slip_in_a_variant_is_pointed_out(robustness, text, expected):
+    assert codes(robustness(f"variants.a.{text}")) == expected
+
+
+def test_no_table_overwrites_another(robustness):
+    names = ["low mu", "low_mu", "μ", "σ", ""]
+    tables = "".join(f"tables.'{name}' = {{ variants = [''], title = 'T{k}' }}\n" for k, name in enumerate(names))
+    robustness("variants.''.set.mu = 0.9\n" + tables, out="run")
+    texts = [file.read_text() for file in Path("run/tables").glob("*.tex")]
+    assert len({re.search(r"\\label\{(.*?)\}", text)[1] for text in texts}) == len(names) == len(texts)
+    assert compile_latex(Path("run")) == []
