@@ -64,9 +64,10 @@ def _j_test_text(record: Record) -> list[str]:
         return [text + but * (test.rejected_in_worst_case is False)]
     text = f"There is no J test, since {none.withheld}." if (none := record.inference.withheld(JTest)) else ""
     if fit := record.inference.of(FitTest):
-        verdict = "above" if fit.rejected else "within"
+        verdict = "rejects" if fit.rejected else "does not reject"
         text += (
-            f" The distance g'S^-1 g reaches {fit.statistic:.3g}, which is {verdict} the 5% limit of {fit.limit:.3g}."
+            f" A more cautious test {verdict} the model at 5%. Its statistic, a weighted distance from the "
+            f"data, is {fit.statistic:.3g} against a limit of {fit.limit:.3g}."
         )
     return [text] if text else []
 

@@ -82,7 +82,7 @@ def test_the_appendix_has_its_nine_tables_beside_ours(cli):
         (8, "additive", "Additive"),
     ):
         printed = tables[f"table_{k}"].set_index("row")[f"{title}: Paper"].dropna().to_dict()
-        assert printed | {"table": k} == CASES[name]["authors_appendix"]
+        assert printed | {"table": str(k)} == CASES[name]["authors_appendix"]
     assert found["early_benchmark"]["conditional"]["welfare"] == pytest.approx(0.0039, abs=2e-4)
     third = Path("run/tables/table_3.tex").read_text()
     assert r"\renewcommand{\thetable}{3}" in third and "earlier model appendix" in third and "marked $^\\S$" in third
