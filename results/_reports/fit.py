@@ -55,20 +55,26 @@ def fit_report(
     return Report(title, fit.to_dict(), sections, record.warnings, None, fit.conclusion, style, quoted)
 
 
+def _distance_text(fit: FitTest) -> str:
+    return (
+        f" Its statistic, a weighted distance from the data, is {fit.statistic:.3g} against a limit of {fit.limit:.3g}."
+    )
+
+
 def _j_test_text(record: Record) -> list[str]:
     if test := record.inference.of(JTest):
         verdict = "rejects" if test.p_value < 0.05 else "does not reject"
         freedom = f"{test.df} degree{'s' * (test.df != 1)} of freedom"
         text = f"The J test {verdict} the model at 5% (p = {test.p_value:.3f}, {freedom})."
         but = " That assumes uncorrelated moments, and under other correlations it would not reject."
-        return [text + but * (test.rejected_in_worst_case is False)]
+        text += but * (test.rejected_in_worst_case is False)
+        if test.p_value >= 0.05 and (fit := record.inference.of(FitTest)) and fit.rejected:
+            text += " A second test, which weighs the moments optimally, does reject it." + _distance_text(fit)
+        return [text]
     text = f"There is no J test, since {none.withheld}." if (none := record.inference.withheld(JTest)) else ""
     if fit := record.inference.of(FitTest):
         verdict = "rejects" if fit.rejected else "does not reject"
-        text += (
-            f" A more cautious test {verdict} the model at 5%. Its statistic, a weighted distance from the "
-            f"data, is {fit.statistic:.3g} against a limit of {fit.limit:.3g}."
-        )
+        text += f" A more cautious test {verdict} the model at 5%." + _distance_text(fit)
     return [text] if text else []
 
 

@@ -7,7 +7,7 @@ from results._output.table import Cell, Column, Row, Table, interval, pattern_of
 from results._output.text import either, in_words, named
 from smm.emulator import Accuracy
 from smm.fit import ParameterRow, Record
-from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, Sets, SimulationNoise, sets_are_needed
+from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, Sets, SetsBias, SimulationNoise, sets_are_needed
 
 OPEN_SET = "A round bracket means that a set reaches a parameter's bound."
 T_RATIO, SE = either("t", "$t$ ratio"), either("s.e.", "Std. error")
@@ -96,7 +96,12 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
         ]
         notes.append(f"Where a bound was not given, the search covered {in_words(looked)}.")
     if profile:
-        notes += ["The bootstrap is not valid here, so inference should rest on the sets.", OPEN_SET]
+        notes.append("The bootstrap is not valid here, so inference should rest on the sets.")
+        if (bias := record.inference.of(SetsBias)) and bias.biased:
+            notes[-1] = "The bootstrap is not valid here, and estimated weights bias the sets."
+        elif not isinstance(record.configuration.weights, str) or record.configuration.weights != "optimal":
+            notes.append("The sets use optimal weights, so they need not be centred on the estimates.")
+        notes.append(OPEN_SET)
         notes += [
             f"The profile set of {named(name, 'short')} ends only because of the bounds of {listing(others)}."
             for name, others in profile.closed_by_bounds.items()

@@ -102,6 +102,17 @@ AT_WALL = Caution(
     "State the limit as a bound or a `constraint`, or choose parameters in which it is one.",
     "No interval can be reported as it stands, because the best fit lies where the model starts to fail.",
 )
+_SETS_BIASED = ("sets_biased", "The draws show that estimated weights bias the profile's sets or the quasi-posterior.")
+_SETS_BIAS = (
+    "{what} rest on optimal weights, which come from the same data as the targets. The draws show that this shifts "
+    "those of {names} by up to {size:.1f} standard errors."
+)
+NEEDED_SETS_BIASED = Caution(
+    *_SETS_BIASED,
+    "The bootstrap is not valid here, and its substitute is biased. " + _SETS_BIAS,
+    "Remove the cause of the next warning, for example by fixing a parameter, or fit fewer moments.",
+    "No interval can be reported as it stands, because the bootstrap is not valid here and the sets are biased.",
+)
 MULTIPLE_OPTIMA = Caution(
     "multiple_optima",
     "Another optimum fits about as well as the estimate.",
@@ -185,6 +196,12 @@ SINGULAR_COVARIANCE = Caution(
     "happens when there are more moments than clusters or draws. The estimates and their errors stand, but the "
     "profile's sets and the quasi-posterior are far too narrow.",
     "Use fewer moments if you need those.",
+    "The estimates and their standard errors can be reported, but no profile set or quasi-posterior.",
+)
+SETS_BIASED = Caution(
+    *_SETS_BIASED,
+    _SETS_BIAS,
+    "Report the standard errors, which do not use those weights.",
     "The estimates and their standard errors can be reported, but no profile set or quasi-posterior.",
 )
 MISFIT_IF_UNCORRELATED = Caution(

@@ -21,7 +21,14 @@ from smm.inference._sandwich import Sandwich, flat_parameters, sandwich, unident
 from smm.inference._sensitivity import Sensitivity, measure_sensitivity
 from smm.inference._simulation_noise import is_simulated, simulation_noise
 from smm.inference._sources import MOST_OUTCOMES, Outcomes, check_outcomes, check_untargeted, named_results
-from smm.inference._weights_bias import WeightsBias, can_measure_bias, weights_bias
+from smm.inference._weights_bias import (
+    SetsBias,
+    WeightsBias,
+    can_measure_bias,
+    can_measure_bias_of_sets,
+    sets_bias,
+    weights_bias,
+)
 from smm.inference._worst_case import WorstCase, correlations_unknown, worst_case
 
 
@@ -48,6 +55,7 @@ METHODS = {
     "fit": Method(FitTest, fit_test, _has_errors, is_check=True),
     "rivals": Method(Rivals, rivals, has_rivals, is_check=True),
     "weights-bias": Method(WeightsBias, weights_bias, can_measure_bias, is_check=True),
+    "sets-bias": Method(SetsBias, sets_bias, can_measure_bias_of_sets, is_check=True),
     "robust": Method(Robust, robust, is_affordable),
     "sensitivity": Method(Sensitivity, measure_sensitivity, _has_errors),
     "bootstrap": Method(Bootstrap, bootstrap, lambda _, request: request.bootstrap > 0),

@@ -10,6 +10,7 @@ from smm.fit import Interval, Intervals, by_name, cautions
 from smm.inference._chain import ENOUGH_TIMES, THIN, Chain
 from smm.inference._estimate import DEFAULT_STEPS, Estimate, Request, inaccuracy
 from smm.inference._formulas import LEVEL
+from smm.inference._weights_bias import biased_sets
 
 MAX_STEPS, MAX_CHAINS = 200_000, 256
 _MOST_UNASKED_STEPS = 15_000
@@ -115,6 +116,7 @@ def quasi_posterior(estimate: Estimate, request: Request) -> QuasiPosterior:
     # A last share has no coordinate, and so takes the longest time of any.
     times = np.pad(times, (0, len(space.reported) - size), "maximum")
     steps, stride, warnings = THIN * len(path), math.ceil(len(path) / _TRACE_POINTS), inaccuracy(accuracy, "the chain")
+    warnings += biased_sets(estimate.inference, "The quasi-posterior's intervals")
     if kept < ENOUGH_TIMES * times.max():
         warnings.append(cautions.SHORT_CHAIN(kept=kept, time=times.max(), needed=chain.steps_needed()))
     traced = np.linspace(0, path.shape[1] - 1, _TRACED_WALKERS).astype(int)

@@ -20,6 +20,7 @@ from smm.inference._profile_curves import Curve, Landscape, Node, crossings, hei
 from smm.inference._profile_emulated import trace_on_emulator
 from smm.inference._rivals import Rivals
 from smm.inference._sandwich import flat_parameters
+from smm.inference._weights_bias import biased_sets
 from smm.problem import ParameterSpace
 from smm.search import Surface
 
@@ -139,6 +140,8 @@ def profile(estimate: Estimate, request: Request) -> Profile:
     weak = float(chdtri(len(estimate.optimal_distance.root), 1 - LEVEL))
     optimum, curves, accuracy = _trace(estimate, weak, request.exact)
     lowest, warnings = least(curves), inaccuracy(accuracy, "the profiles")
+    are_needed = sets_are_needed(estimate.inference, bool(estimate.on_edge.any()))
+    warnings += biased_sets(estimate.inference, "The profile's sets", are_needed)
     ceiling = max(lowest + Z**2, weak)
     if lowest > weak and (estimate.problem.targets.correlations_known or lowest > Z**2 * len(estimate.gap)):
         warnings.append(cautions.EMPTY_SET(lowest=lowest, limit=weak))

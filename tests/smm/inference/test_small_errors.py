@@ -107,6 +107,29 @@ def test_weights_estimated_from_normal_means_raise_no_alarm(weights):
     assert biased("normal", weights, 30) <= stats.binom.ppf(0.99, 30, 0.02)
 
 
+@pytest.mark.parametrize("method", ["profile", "mcmc"])
+def test_sets_are_said_to_be_biased_though_the_estimates_weights_are_fixed(method):
+    skewed, normal = (altonji_segal(distribution, 0, "identity") for distribution in ("lognormal", "normal"))
+    assert "sets_biased" not in codes(skewed)
+    skewed, normal = (smm.infer(fit, all_equal(10), method, progress=False) for fit in (skewed, normal))
+    assert "sets_biased" in codes(skewed) and "sets_biased" not in codes(normal)
+    ends = skewed.intervals.loc[(method, "a"), ["low", "high"]]
+    assert ends.mean() < skewed.parameters["estimate"]["a"] - 0.5 * skewed.parameters["se"]["a"]
+
+
+@pytest.mark.parametrize("weights", ["diagonal", "optimal"])
+def test_the_noise_of_the_measured_bias_is_its_spread_over_sets_of_draws(weights):
+    options = {"covariance": labelled(0.01 * np.eye(20)), "method": "least-squares"}
+    found = []
+    for seed in range(40):
+        draws = pd.DataFrame(np.random.default_rng(seed).normal(1, 0.1, (400, 20)), columns=names(20))
+        found.append(
+            quick(all_equal(20), table([1] * 20), BOX, weights, draws=draws, **options).inference["weights_bias"]
+        )
+    spread = np.std([each["bias"]["a"] for each in found], ddof=1)
+    assert np.mean([each["noise"]["a"] for each in found]) == pytest.approx(spread, rel=0.3)
+
+
 def test_fixed_weights_have_no_such_bias():
     assert biased("lognormal", "identity", 3) == 0
 
