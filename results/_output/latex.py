@@ -94,7 +94,8 @@ def _float(table: Table, rows: slice, caption: str, notes: Sequence[str]) -> lis
         r"\makebox[\linewidth]{\usebox0}",
     ]
     if notes:
-        small = r"\footnotesize" if scalable == _SIZES[0][0] else r"\scriptsize"
+        is_full_size = scalable == _SIZES[0][0] and (is_turned or width <= _SIZES[0][1])
+        small = r"\footnotesize" if is_full_size else r"\scriptsize"
         body.append(rf"\par\smallskip\parbox[t]{{\notewidth}}{{{small}\sloppy\emph{{Notes:}} {escape(text)}}}")
     if is_turned:
         body = [
@@ -108,11 +109,19 @@ def _float(table: Table, rows: slice, caption: str, notes: Sequence[str]) -> lis
     return [rf"\begin{{table}}[{'p' if is_turned else '!htbp'}]", *body, r"\end{table}"]
 
 
+def _pages(table: Table) -> list[slice]:
+    """No page ends with a heading, or begins with the errors of the row before."""
+    starts, rows = [0], table.rows
+    while len(rows) > _MOST_ROWS and (start := starts[-1] + _ROWS_A_PAGE) < len(rows):
+        start -= rows[start][0:1] == [""]
+        starts.append(start - isinstance(rows[start - 1], str))
+    return list(map(slice, starts, [*starts[1:], None]))
+
+
 def to_latex(table: Table, label: str) -> str:
     widths, title = _widths(table), escape(table.title)
     panels = [table] if sum(widths) <= _WIDEST else table.panels(widths, _SIZES[1][1])
-    step = _MOST_ROWS if len(table.rows) <= _MOST_ROWS else _ROWS_A_PAGE
-    parts = [(panel, slice(k, k + step)) for panel in panels for k in range(0, max(len(table.rows), 1), step)]
+    parts = [(panel, rows) for panel in panels for rows in _pages(table)]
     lines = []
     for k, (panel, rows) in enumerate(parts):
         caption = rf"\caption{{{title} (continued)}}" if k else rf"\caption{{{title}}}\label{{tab:{label}}}"

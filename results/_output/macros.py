@@ -38,7 +38,7 @@ def to_macros(tables: Iterable[Table], further: Mapping[str, str], prefix: str) 
     for table in tables:
         found |= dict(_figures(table)) if len(table.rows) * len(table.columns) <= _MOST_CELLS else {}
     names = {words: macro_name(*words) for words in found}
-    counts, lines = Counter(names.values()), [r"% Use a figure in the text as in \smmNAME{}."]
+    counts, lines = Counter(names.values()), [rf"% Use a figure in the text as in \{prefix or 'smm'}NAME{{}}."]
     for words, text in found.items():
         suffix = "X" + digest(words)[:6].translate(str.maketrans("0123456789", "ghijklmnop"))
         lines.append(

@@ -103,6 +103,8 @@ class Table:
                 if column.title == OURS and not any(each.paper for each in own):
                     is_all = len(own) == 1 and group
                     column = replace(column, title=group, group="") if is_all else replace(column, title="Estimate")
+                elif column.title == OURS and not any(each.title == "Paper" for each in own):
+                    column = replace(column, title="Corrected")
                 columns.append(column)
         has_paper = any(column.paper for column in columns) or any(row[0:1] == ["Paper"] for row in table.rows)
         if not has_paper:

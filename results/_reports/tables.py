@@ -102,10 +102,8 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
         elif not isinstance(record.configuration.weights, str) or record.configuration.weights != "optimal":
             notes.append("The sets use optimal weights, so they need not be centred on the estimates.")
         notes.append(OPEN_SET)
-        notes += [
-            f"The profile set of {named(name, 'short')} ends only because of the bounds of {listing(others)}."
-            for name, others in profile.closed_by_bounds.items()
-        ]
+        if closed := profile.closed_by_bounds:
+            notes.append(f"For {listing(closed)}, the profile set ends only because another parameter reaches a bound.")
     notes += [f"The fixed parameters are {in_words(fixed)}."] if fixed else []
     table = Table("parameters", "Parameter estimates", [*columns, Column("Flag", "text", only="plain")], rows, notes)
     return table.without_empty_columns()

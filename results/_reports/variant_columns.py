@@ -43,7 +43,7 @@ def document(each: Solved) -> dict[str, object]:
     return found | ({welfare.name: outcome.offer} if welfare and outcome.offer else {})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shown:
     name: str
     everything: Mapping[str, Solved]
@@ -145,7 +145,12 @@ def _how_made(shown: Sequence[Shown], study: Study) -> list[str]:
     if study.published:
         return ["The model is solved at the authors' parameters, and under their conventions."]
     again, baseline = [each for each in shown if each.solved.outcome.fit], Shown(BASELINE, shown[0].everything, study)
-    notes = [f"The model is estimated for {_quoted(again)}." if again else "No variant here is re-estimated."]
+    variants = [each for each in shown if each.name != BASELINE]
+
+    def which(some: Sequence[Shown]) -> str:
+        return "each variant" if len(variants) > 1 and all(each in some for each in variants) else _quoted(some)
+
+    notes = [f"The model is estimated for {which(again)}." if again else "No variant here is re-estimated."]
     paper, values = study.setup.description.published, baseline.solved.parameters
     if (
         paper
@@ -162,10 +167,10 @@ def _how_made(shown: Sequence[Shown], study: Study) -> list[str]:
         wider.setdefault(in_words(changed) if changed else "", []).append(each)
     wider.pop("", None)
     if len(wider) == 1:
-        notes += [f"For {_quoted(own)}, the bounds differ from the baseline's: {text}." for text, own in wider.items()]
+        notes += [f"For {which(own)}, the bounds differ from the baseline's: {text}." for text, own in wider.items()]
     elif wider:
         notes.append(
-            f"For {_quoted([each for own in wider.values() for each in own])}, the bounds differ from the baseline's."
+            f"For {which([each for own in wider.values() for each in own])}, the bounds differ from the baseline's."
         )
     has_errors = any(each.error(name) for each in again for name in each.solved.setup.free)
     return notes + ["Wider bounds can make standard errors larger."] * bool(wider and has_errors)

@@ -1,5 +1,7 @@
 """The tables of variants: data, baseline and variants, with the authors' figures beside ours."""
 
+import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -26,6 +28,7 @@ from smm.fit import merged_labels
 from smm.problem import Welfare
 from smm.variants import Layout, Solved, Study
 
+_MOST_MOMENTS_WITH_ERRORS = 15  # with more, the data's errors would push a typeset table over its page
 Pair = tuple[Cell | Value, Cell | Value]  # ours and the paper's
 
 
@@ -85,6 +88,15 @@ def _gains(each: Shown) -> Pair:
     return styled(ours, WELFARE), styled(theirs, WELFARE)
 
 
+def _is_the_welfare_gain(shown: Sequence[Shown], outcome: str) -> bool:
+    """Without errors, its row would only repeat that of the gain."""
+    pairs = [(each.outcome(outcome), each.welfare[0].get("welfare")) for each in shown]
+    return all(
+        not se and isinstance(gain, float) and math.isclose(value or 0, gain, rel_tol=1e-4)
+        for (value, se), gain in pairs
+    )
+
+
 def _in_rows(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None) -> Table:
     styles = {name: _moment_style(shown, layout, name) for name in layout.moments or shown[0].solved.setup.fitted_names}
     data = [cell for name, style in styles.items() for cell in (styled(shown[0].target(name)[0], style), None)]
@@ -98,7 +110,8 @@ def _in_rows(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None) ->
 
 
 def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None) -> Table:
-    rows, nothing = list[Row](["Moments"] * (not layout.moments)), [(None, None)] * len(shown)
+    rows, nothing = list[Row](["Moments"] * (layout.moments is None)), [(None, None)] * len(shown)
+    moments = shown[0].solved.setup.targets.names if layout.moments is None else layout.moments
 
     def add(label: str, pairs: Sequence[Pair], data: Pair = (None, None)) -> None:
         rows.append([label, *data, *(cell for pair in pairs for cell in pair)])
@@ -107,10 +120,10 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
         if any(errors):
             add(ERRORS, [(in_parentheses(se, style), None) for se in errors])
 
-    for name in layout.moments or shown[0].solved.setup.targets.names:
+    for name in moments:
         style, (value, se) = _moment_style(shown, layout, name), shown[0].target(name)
         add(named(name), [each.moment(name, style) for each in shown], (styled(value, style), styled(se, style)))
-        if se:
+        if se and len(moments) <= _MOST_MOMENTS_WITH_ERRORS:
             add(TYPESET_ERRORS, nothing, (in_parentheses(se, style), None))
     if not layout.moments:
         objectives = [each.solved.outcome.objective for each in shown]
@@ -120,10 +133,12 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
         add("Welfare gain", list(map(_gains, shown)))
     if not layout.moments:
         names = list(dict.fromkeys(name for each in shown for name in each.solved.outcome.outcomes))
+        names = [name for name in names if not (welfare and _is_the_welfare_gain(shown, name))]
         rows += ["Outcomes"] * bool(names)
         for name in names:
             values, errors = zip(*(each.outcome(name) for each in shown), strict=True)
-            style = style_for(max(filter(None, values), key=abs, default=None), *errors)
+            sizes = [abs(value) for value in values if value]
+            style = style_for(statistics.median_high(sizes) if sizes else None, *errors)
             add(named(name), [(styled(value, style), None) for value in values])
             add_errors(errors, style)
         rows.append("Parameters")

@@ -47,44 +47,53 @@ class Fit:
 
     @property
     def objective(self) -> float:
-        """g'Wg at the estimate, where g = model - data."""
+        """The weighted distance g'Wg at the estimate, where g is the model's moments less the data's."""
         return self._record.objective
 
     @property
     def evaluations(self) -> int:
-        """Calls of the model, inference included."""
+        """How many times the model was called, for the search and the inference together."""
         return self._record.evaluations
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """By parameter: estimate, se, low, high, se_method, fixed and at_bound. NaN where no error can be trusted."""
+        """A row for each parameter, with its estimate, se, low, high, se_method, fixed and at_bound.
+
+        An error that cannot be trusted is NaN.
+        """
         numeric = ["estimate", "se", "low", "high"]
         frame = pd.DataFrame.from_dict(plain(self._record.parameters), orient="index").rename_axis("parameter")
         return frame[[*numeric, "se_method", "fixed", "at_bound"]].astype(dict.fromkeys(numeric, float))
 
     @property
     def moments(self) -> pd.DataFrame:
-        """By moment: data, se, model, t = (model - data) / se, and t_adjusted, which allows for the estimation."""
+        """A row for each moment, with its data, se, model, t and t_adjusted.
+
+        The t is (model - data) / se. The adjusted one allows for the estimation.
+        """
         frame = pd.DataFrame.from_dict(plain(self._record.moments), orient="index").rename_axis("moment")
         return frame[["data", "se", "model", "t", "t_adjusted"]].astype(float)
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """Of the free parameters: the sandwich's if that is trusted, or else the bootstrap's. NaN if neither is."""
+        """The covariance of the estimates, from the sandwich or else the bootstrap. It is NaN if neither is valid."""
         names = [name for name in self._record.configuration.parameters if not self._record.parameters[name].fixed]
         found = self._record.covariance or _covariance_of_an_earlier_run(self._record)
         return pd.DataFrame(found, names, names, dtype=float)
 
     @property
     def outcomes(self) -> pd.DataFrame:
-        """By outcome: estimate, se, low, high and se_method."""
+        """A row for each outcome, with its estimate, se, low, high and se_method."""
         numeric = ["estimate", "se", "low", "high"]
         frame = _rows(self._record.outcomes, "outcome", [*numeric, "se_method"])
         return frame.astype(dict.fromkeys(numeric, float))
 
     @property
     def untargeted(self) -> pd.DataFrame:
-        """By moment: data, se, model and t, which allows for the estimation; and t_worst_case without correlations."""
+        """A row for each untargeted moment, with its data, se, model, t and t_worst_case.
+
+        The t allows for the estimation. The last is given if the moment's correlations are unknown.
+        """
         unknown = (data := self._record.configuration.untargeted) is not None and not data.correlations_known
         return _rows(
             self._record.untargeted, "moment", ["data", "se", "model", "t", *["t_worst_case"] * unknown]
@@ -92,7 +101,7 @@ class Fit:
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """By method and parameter: se, and the 95% interval from low to high."""
+        """A row for each method and parameter, with its se and the 95% interval from low to high."""
         rows = [
             (method, name, each.se, each.low, each.high)
             for method, result in self._record.inference.with_intervals().items()
@@ -108,7 +117,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[dict[str, str]]:
-        """Each has a `code` and a `message`. The one that undermines the rest comes first."""
+        """The warnings, each with a `code` and a `message`. The most serious comes first."""
         return plain(self._record.warnings)
 
     @property

@@ -13,7 +13,10 @@ _FIRST_REACH = 4
 
 @dataclass(frozen=True)
 class Parameter:
-    """A free parameter. Without a start, the search begins midway between the bounds, so both are then needed."""
+    """A free parameter, as `Parameter(start, lower, upper)`.
+
+    Without a start, the search begins midway between the bounds, so both are then needed.
+    """
 
     start: float | None = None
     lower: float | None = None

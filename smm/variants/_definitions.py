@@ -50,7 +50,7 @@ class Layout(Schema):
     welfare: Literal["average", "quintiles"] | None = None
     notes: list[str] = []
     baseline: str = BASELINE  # the variant in the first column
-    moments: list[str] | None = None  # if given, only these rows, and no parameters
+    moments: list[str] | None = None  # only these rows; or if it is empty, all rows but the moments
     turned: bool = False  # the variants are in rows; or with quintiles, the kinds of figure are side by side
     number: str | None = None
 

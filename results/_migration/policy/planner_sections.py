@@ -47,7 +47,7 @@ Comparisons = TypedDict(
 _ALPHA = either("alpha_z", r"$\alpha_z$")
 WHY_WE_DIFFER = (
     "The authors' program exchanges the two seasons' diminishing-returns factors where the planner values farm work. "
-    '"As published" repeats that, and "Ours" uses each season\'s own marginal product.'
+    '"As published" repeats that, and our own figures use each season\'s own marginal product.'
 )
 
 

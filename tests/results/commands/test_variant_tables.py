@@ -75,3 +75,12 @@ def test_no_table_overwrites_another(robustness):
     texts = [file.read_text() for file in Path("run/tables").glob("*.tex")]
     assert len({re.search(r"\\label\{(.*?)\}", text)[1] for text in texts}) == len(names) == len(texts)
     assert compile_latex(Path("run")) == []
+
+
+def test_a_table_may_hold_only_moments_or_none(robustness):
+    tables = (
+        "tables.one = { variants = ['a'], moments = ['median_wage'] }\ntables.none = { variants = ['a'], moments = [] }"
+    )
+    found = robustness(f"variants.a.set.mu = 0.9\n{tables}").tables
+    assert list(found["one"]["row"]) == ["median_wage"]
+    assert {"Objective", "mu"} <= set(found["none"]["row"]) and "median_wage" not in set(found["none"]["row"])

@@ -84,3 +84,8 @@ def test_cases_that_a_released_version_journalled_are_not_solved_again(here):
         analysis = intervals.Analysis(work, migration.Parameters(), [{"ubar": 2.0}, {"ubar": 3.0}], [])
         found = analysis._solve_draws({"a": lambda p: p.ubar, "b": lambda p: -p.ubar})
     assert found == [{"a": 7.0, "b": -2.0}, {"a": 3.0, "b": -3.0}]
+
+
+def test_ours_stands_only_beside_the_paper():
+    shown = repr(results.policy_planner(SMALL, jobs=1))
+    assert "Corrected" in shown and "Ours" not in shown and "Paper" not in shown

@@ -105,3 +105,9 @@ def test_wide_and_long_tables_lose_nothing(tmp_path):
 )
 def test_numbers_are_shown_plainly(value, style, text):
     assert show(value, style) == text
+
+
+def test_a_page_break_leaves_each_error_with_its_estimate():
+    rows = ["Heading", *(row for k in range(50) for row in ([f"a{k}", 1.0], ["", 2.0]))]
+    pages = to_latex(Table("long", "Long", [Column("", "text"), Column("x")], rows), "long").split(r"\end{table}")[:-1]
+    assert len(pages) == 3 and all(page.count("1.000") == page.count("2.000") for page in pages)
