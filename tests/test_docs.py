@@ -4,6 +4,8 @@ import importlib
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,11 +15,14 @@ import data_moments.files
 import results
 import smm
 from results._cli import app
+from results._commands.robustness import variants_of
 from results._migration import commands as _migration
+from results._migration.description import DESCRIPTION
 from results._output.figure import Figure
 from smm import search
 from smm.estimation import Setup
 from smm.inference import _bootstrap
+from smm.variants import Layout, Variant
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -87,3 +92,14 @@ def test_the_list_of_warnings_is_the_table():
     rows = [*smm.fit.CAUTIONS, *data_moments.files.CAUTIONS]
     assert set(listed) == {row.code for row in rows}
     assert not [row.when for row in rows if row.when not in listed[row.code]]
+
+
+def test_the_python_reference_is_the_docstrings():
+    made = subprocess.check_output([sys.executable, ROOT / ".ci/python_reference.py"], encoding="utf-8")
+    assert "### smm.estimate" in made and made == (ROOT / "docs/python.md").read_text(encoding="utf-8")
+
+
+def test_the_variants_page_has_every_key_and_every_built_in_variant():
+    page, built_in = (ROOT / "docs/variants.md").read_text(encoding="utf-8"), variants_of(DESCRIPTION)
+    names = [*Variant.model_fields, *Layout.model_fields, *built_in.variants, *built_in.tables]
+    assert not [name for name in names if not re.search(f"`{name}[` ]", page)]
