@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-import smm
 from benchmarks.measuring import Bench
 
 SIZE, WORKERS = 8, 16
@@ -36,22 +35,22 @@ def sixteen_workers(bench: Bench, sleep: float = 1.0, options: Sequence[str] = (
     rows = "".join(f"{name},{value},0.02\n" for name, value in zip(names, values, strict=True))
     (folder / "targets.csv").write_text("moment,value,se\n" + rows)
 
-    def measure(kind: str, *how: object) -> None:
+    def measure(kind: str, *how: object) -> float:
         calls.write_text("")
         elapsed, gigabytes, _ = bench.smm("estimate", config, "--out", folder / kind, *how, *options)
-        made = calls.stat().st_size
-        # One worker would make the run's evaluations and two checking calls, and none of those that vet workers.
-        alone = min(made, smm.load(folder / kind).evaluations + 2)
-        bench.record(f"{workers} {kind} workers: calls of the model", made)
-        bench.record(f"{workers} {kind} workers: seconds", elapsed)
-        bench.record(f"{workers} {kind} workers: GB of the command's own processes", gigabytes)
-        bench.record(f"{workers} {kind} workers: speed-up over one", alone * sleep / elapsed, least=8)
+        bench.record(f"{kind}: calls of the model", calls.stat().st_size)
+        bench.record(f"{kind}: seconds", elapsed)
+        bench.record(f"{kind}: GB of the command's own processes", gigabytes)
+        return elapsed
 
-    measure("local", "--jobs", workers)
+    seconds = {"local": measure(f"{workers} local workers", "--jobs", workers)}
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     private = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     # A worker's share of a small machine's memory would be too little for it to start.
     with LocalCluster(
         n_workers=workers, threads_per_worker=1, memory_limit=0, scheduler_kwargs=quiet, **private
     ) as dask:
-        measure("dask", "--scheduler", dask.scheduler_address)
+        seconds["dask"] = measure(f"{workers} dask workers", "--scheduler", dask.scheduler_address)
+    alone = measure("One worker", "--jobs", 1)
+    for kind, elapsed in seconds.items():
+        bench.record(f"{workers} {kind} workers: speed-up over one", alone / elapsed, least=8)
