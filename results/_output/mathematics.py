@@ -24,8 +24,8 @@ def _tex(node: Node, for_figure: bool) -> str:
     arguments = "".join(map(_braced, parts))
     if node.kind == r"\mathbb" and not for_figure:
         return rf"{{\ifdefined\mathbb\mathbb{arguments}\else\mathbf{arguments}\fi}}"  # it needs a package
-    if node.kind == r"\underline" and for_figure:
-        return arguments
+    if for_figure and (node.kind == r"\underline" or (node.kind == r"\mathcal" and re.search("[_^]", arguments))):
+        return arguments  # matplotlib lacks the first, and its version 3.9 fails on the second
     return f"{{{node.kind}{arguments}}}" if parts else node.kind + " " * node.kind[1:].isalpha()
 
 

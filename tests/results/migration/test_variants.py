@@ -83,7 +83,7 @@ def test_the_appendix_has_its_nine_tables_beside_ours(cli):
     ):
         printed = tables[f"table_{k}"].set_index("row")[f"{title}: Paper"].dropna().to_dict()
         assert printed | {"table": str(k)} == CASES[name]["authors_appendix"]
-    assert found["early_benchmark"]["conditional"]["welfare"] == pytest.approx(0.0039, abs=2e-4)
+    assert found["early_benchmark"]["conditional_transfer"]["welfare"] == pytest.approx(0.0039, abs=2e-4)
     third = Path("run/tables/table_3.tex").read_text()
     assert r"\renewcommand{\thetable}{3}" in third and "earlier model appendix" in third and "marked $^\\S$" in third
     assert compile_latex(Path("run"), "booktabs,graphicx") == []
