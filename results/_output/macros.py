@@ -1,5 +1,6 @@
 """A file of LaTeX macros, one for each figure of a report's tables, so that running text stays in step with them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -33,15 +34,22 @@ def _figures(table: Table) -> Iterator[tuple[tuple[str, ...], str]]:
                 )
 
 
+def _in_any_mode(text: str) -> str:
+    """A figure is quoted inside a formula as often as outside one, and a dollar sign would end the formula."""
+    return re.sub(r"(?<!\\)\$([^$]+)\$", r"\\ensuremath{{\1}}", escape(text))
+
+
 def to_macros(tables: Iterable[Table], further: Mapping[str, str], prefix: str) -> str:
-    found: dict[tuple[str, ...], str] = {(name,): text for name, text in further.items()}
+    found: list[tuple[tuple[str, ...], str]] = [((name,), text) for name, text in further.items()]
     for table in tables:
-        found |= dict(_figures(table)) if len(table.rows) * len(table.columns) <= _MOST_CELLS else {}
-    names = {words: macro_name(*words) for words in found}
-    counts, lines = Counter(names.values()), [rf"% Use a figure in the text as in \{prefix or 'smm'}NAME{{}}."]
-    for words, text in found.items():
-        suffix = "X" + digest(words)[:6].translate(str.maketrans("0123456789", "ghijklmnop"))
-        lines.append(
-            rf"\newcommand{{\{prefix or 'smm'}{names[words]}{suffix * (counts[names[words]] > 1)}}}{{{escape(text)}}}"
-        )
+        found += _figures(table) if len(table.rows) * len(table.columns) <= _MOST_CELLS else ()
+    names, seen = [macro_name(*words) for words, _ in found], Counter[tuple[str, ...]]()
+    counts, lines = Counter(names), [rf"% Use a figure in the text as in \{prefix or 'smm'}NAME{{}}."]
+    for name, (words, text) in zip(names, found, strict=True):
+        if counts[name] > 1:
+            seen[words] += 1  # two columns may even have one heading
+            own = (*words, f"number {seen[words]}") if seen[words] > 1 else words
+            name += "X" + digest(own)[:6].translate(str.maketrans("0123456789", "ghijklmnop"))
+            lines.append(f"% {escape(', '.join(filter(None, own)))}:")
+        lines.append(rf"\newcommand{{\{prefix or 'smm'}{name}}}{{{_in_any_mode(text)}}}")
     return "\n".join(lines) + "\n"

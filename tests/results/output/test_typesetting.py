@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from results._built_in import PACKAGES, built_in
 from results._output.figure import Figure
 from results._output.latex_text import escape
+from results._output.macros import to_macros
 from results._output.naming import distinct, file_name, latex_label, macro_name
+from results._output.table import Column, Table
 from results._output.text import as_html, as_plain, for_figure, named, with_labels
 from smm.fit import checked_labels, label_of, mathematics
 from tests.helpers import compile_latex
@@ -95,3 +97,15 @@ def test_a_users_settings_do_not_reach_a_figure():
     plain = figure()
     with matplotlib.rc_context({"text.usetex": True, "axes.formatter.use_mathtext": True, "font.size": 30}):
         assert figure() == plain and matplotlib.rcParams["text.usetex"]
+
+
+def test_a_macro_serves_inside_a_formula_too(tmp_path):
+    macros = to_macros([Table("t", "", [Column("", "text"), Column("A", ".1e")], [["b", -2e-9]])], {}, "")
+    assert r"{\ensuremath{{-}}2.0\ensuremath{{\times10^{-9}}}}" in macros
+    assert compile_latex(tmp_path, text=macros + r"\smmTBA{} and $b = \smmTBA$") == []
+
+
+def test_columns_with_one_heading_have_a_macro_each():
+    macros = to_macros([Table("t", "", [Column("", "text"), Column("A"), Column("A")], [["b", 1.0, 2.0]])], {}, "")
+    found = dict(re.findall(r"newcommand\{(.*?)\}\{(.*)\}", macros))
+    assert list(found.values()) == ["1.000", "2.000"] and "% t, b, A, number 2:" in macros
