@@ -13,19 +13,24 @@ from smm.inference import (
     JTest,
     Profile,
     QuasiPosterior,
+    Robust,
+    Sandwich,
     Sensitivity,
     WorstCase,
     unidentified_parameters,
 )
 
 _MOST_SEARCHES = 12
+# Fixed, since programs may read the columns by position.
+_ORDER = {kind.key: k for k, kind in enumerate((Bootstrap, Sandwich, Robust, WorstCase, QuasiPosterior))}
 _NAME, _NONE = Column("Parameter", "text"), Interval(None, None, None)
 
 
 def _by_method(record: Record) -> dict[str, Mapping[str, Interval]]:
     """Each method's intervals under its title, the bootstrap's first. The profile has columns of its own."""
     results = [each for each in record.inference.with_intervals().values() if not isinstance(each, Profile)]
-    found = {each.title: dict(each.intervals) for each in sorted(results, key=lambda r: not isinstance(r, Bootstrap))}
+    results.sort(key=lambda each: _ORDER.get(each.key, len(_ORDER)))
+    found = {each.title: dict(each.intervals) for each in results}
     for name in unidentified_parameters(record.inference):
         found.get(Bootstrap.title, {}).pop(name, None)
     return dict(found)

@@ -133,3 +133,7 @@ def test_a_notebooks_backend_and_a_users_matplotlibrc_do_no_harm(run, process):
     Path("matplotlibrc").write_text("text.usetex: True\naxes.formatter.use_mathtext: True")
     outcome = process("report", "run", env=os.environ | {"MPLBACKEND": "module://not_installed.inline", "PATH": ""})
     assert outcome.status == 0 and Path("run/figures/fit.png").stat().st_size > 5000, outcome.err
+
+
+def test_the_methods_stand_in_the_order_of_the_first_release(run):
+    assert list(run.tables["standard_errors"])[1:] == ["Bootstrap", "Sandwich", "Misfit-robust", "Worst case"]
