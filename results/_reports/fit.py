@@ -115,7 +115,7 @@ def _inference_sections(record: Record, featured: type[Result], style: Style) ->
         pairs = f"The quasi-posterior of up to {figures.MOST_PAIRS} parameters, in pairs. The cross is the estimate."
         drawn = [Figure("traces", paths, partial(figures.draw_traces, chain, style))]
         drawn.append(Figure("pairs", pairs, partial(figures.draw_pairs, record, chain, style)))
-        tables, filed = [inference_tables.chain_table(chain)], [inference_tables.mcmc_table(record, chain)]
+        tables, filed = [inference_tables.chain_table(record, chain)], [inference_tables.mcmc_table(record, chain)]
         sections.append(Section("Quasi-posterior", (), tables, drawn, featured is QuasiPosterior, filed=filed))
     if profile := inference.of(Profile):
         caption = f"The least weighted distance to the data, with one parameter held at each value.{cut}"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from results._output.style import COUNT
-from results._output.table import Column, Row, Table, interval, styled
+from results._output.table import Cell, Column, Row, Table, interval, styled
 from results._output.text import either, named
 from results._reports.tables import OPEN_SET, SE, emulator_note, headline_sets, parameter_style, set_cells
 from smm.fit import Interval, Intervals, Labelled, Record, Result, Withheld
@@ -24,6 +24,7 @@ _MOST_SEARCHES = 12
 # Fixed, since programs may read the columns by position.
 _ORDER = {kind.key: k for k, kind in enumerate((Bootstrap, Sandwich, Robust, WorstCase, QuasiPosterior))}
 _NAME, _NONE = Column("Parameter", "text"), Interval(None, None, None)
+_Columns = Mapping[Column, Mapping[str, Cell | float]]
 
 
 def _by_method(record: Record) -> dict[str, Mapping[str, Interval]]:
@@ -107,7 +108,7 @@ def efficient_tables(record: Record) -> list[Table]:
     return [Table("efficient", "Efficient estimates under unknown correlations", columns, rows, [note])]
 
 
-def _sample_table(record: Record, result: Intervals, extras: Mapping[Column, Mapping[str, float]], note: str) -> Table:
+def _sample_table(record: Record, result: Intervals, extras: _Columns, note: str) -> Table:
     rows = list[Row]()
     for name, found in result.intervals.items():
         spread = [
@@ -132,7 +133,7 @@ def bootstrap_text(found: Bootstrap) -> list[str]:
     return [" ".join([text, *emulator_note(found.emulator)])]
 
 
-def _plain_table(name: str, title: str, columns: Mapping[Column, Mapping[str, float]], notes: list[str]) -> Table:
+def _plain_table(name: str, title: str, columns: _Columns, notes: list[str]) -> Table:
     names = next(iter(columns.values()))
     rows: list[Row] = [[named(each), *(values[each] for values in columns.values())] for each in names]
     return Table(name, title, [_NAME, *columns], rows, notes)
@@ -144,9 +145,10 @@ def bound_tables(found: Bootstrap) -> list[Table]:
     return [_plain_table("draws_on_bounds", "Re-estimates that end on a bound", _shares_on_bounds(found), [])]
 
 
-def _of_the_chain(found: QuasiPosterior) -> tuple[dict[Column, Mapping[str, float]], str]:
-    extras: dict[Column, Mapping[str, float]] = {
-        Column("Median", "#.4g"): found.median,
+def _of_the_chain(record: Record, found: QuasiPosterior) -> tuple[_Columns, str]:
+    medians = {name: styled(value, parameter_style(record.parameters[name])) for name, value in found.median.items()}
+    extras: _Columns = {
+        Column("Median"): medians,
         Column("Autocorrelation time", COUNT): found.autocorrelation_time,
         Column("Effective size", COUNT): found.effective_size,
     }
@@ -158,12 +160,12 @@ def _of_the_chain(found: QuasiPosterior) -> tuple[dict[Column, Mapping[str, floa
 
 
 def mcmc_table(record: Record, found: QuasiPosterior) -> Table:
-    return _sample_table(record, found, *_of_the_chain(found))
+    return _sample_table(record, found, *_of_the_chain(record, found))
 
 
-def chain_table(found: QuasiPosterior) -> Table:
-    extras, note = _of_the_chain(found)
-    return _plain_table("chain", "The chain", extras, [note])
+def chain_table(record: Record, found: QuasiPosterior) -> Table:
+    extras, note = _of_the_chain(record, found)
+    return _plain_table("chain", "The chain of the quasi-posterior", extras, [note])
 
 
 def profile_text(found: Profile) -> list[str]:
@@ -203,11 +205,13 @@ def sensitivity_tables(record: Record) -> list[Table]:
         sign = either("L is -inv(G'WG) G'W, for model less data.", "The matrix is $L = -(G'WG)^{-1} G'W$.")
         sign += " When a data moment rises by one, an estimate falls by about the figure shown."
         tables.append(_by_moment("sensitivity", "Sensitivity L (Andrews, Gentzkow and Shapiro)", found.L, ".3g", sign))
+        noise = "Elasticity of each estimate's variance to each moment's variance"
+        removal = "Relative rise in each estimate's variance if a moment is dropped"
         for key, title, matrix in (
-            ("noise", "Elasticity of each estimate's variance to each moment's variance", found.noise),
-            ("noise_fundamental", "The same elasticity, under optimal weights", found.noise_fundamental),
-            ("removal", "Relative rise in each estimate's variance if a moment is dropped", found.removal),
-            ("removal_fundamental", "The same rise, under optimal weights", found.removal_fundamental),
+            ("noise", noise, found.noise),
+            ("noise_fundamental", f"{noise}, under optimal weights", found.noise_fundamental),
+            ("removal", removal, found.removal),
+            ("removal_fundamental", f"{removal}, under optimal weights", found.removal_fundamental),
             ("weighting", "Elasticity of each estimate's variance to each moment's weight", found.weighting),
         ):
             notes = ["The measure is that of Honoré, Jørgensen and de Paula."]

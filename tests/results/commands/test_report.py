@@ -137,3 +137,9 @@ def test_a_notebooks_backend_and_a_users_matplotlibrc_do_no_harm(run, process):
 
 def test_the_methods_stand_in_the_order_of_the_first_release(run):
     assert list(run.tables["standard_errors"])[1:] == ["Bootstrap", "Sandwich", "Misfit-robust", "Worst case"]
+
+
+def test_a_median_has_the_format_of_its_row(run):
+    results.infer("run", "mcmc", steps=60, exact=True, jobs=1, progress=False)
+    for row in re.findall(r"\$ &(.*)", latex("mcmc")):
+        assert len({len(each) for each in re.findall(r"\d\.\d+", row)}) == 1
