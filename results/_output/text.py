@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 from results._output import mathematics
-from smm.fit import Label, label_of, pieces, printable
+from smm.fit import Label, label_of, parse_mathematics, pieces, printable
 
 # What stands for a name: its label; the label and the symbol; the symbol if it has one; or the symbol beside a label.
 Form = Literal["label", "both", "short", "beside"]
@@ -30,6 +30,15 @@ def named(name: str, form: Form = "both", plain: str | None = None) -> str:
 def either(plain: str, typeset: str) -> str:
     """Our own words in two forms. The typeset one may hold mathematics between dollar signs."""
     return _reference("typeset", typeset, plain)
+
+
+def with_mathematics(text: str) -> str:
+    """A user's title or note, whose formulas are typeset. If one cannot be, the whole is shown as it was typed."""
+    try:
+        formulas = [parse_mathematics(piece) for piece, is_mathematics in pieces(text) if is_mathematics]
+    except ValueError:
+        return text
+    return either(text, text) if formulas else text
 
 
 def _in_dollars(formula: str) -> str:

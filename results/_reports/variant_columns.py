@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from results._output.table import ERRORS, TYPESET_ERRORS, Cell, Table, show, styled
-from results._output.text import either, in_words, named
+from results._output.text import either, in_words, named, with_mathematics
 from results._reports.tables import settings_note, simulated_note, weights_note
 from smm.inference import Bootstrap, is_rejected, unidentified_parameters
 from smm.problem import Figures, Values
@@ -63,9 +63,23 @@ class Shown:
     @property
     def title(self) -> str:
         title, own = self.solved.title or "(no name)", self.study.labels.get(self.name)
-        if self.has_a_name_of_its_own:
+        if self.has_a_name_of_its_own and (own or self.name in self.study.setup.labels):
             return named(self.name, "label", title)
-        return either(title, own.label) if own and own.label else title
+        if own and own.label:
+            return either(title, own.label)
+        if self._shares_its_title:
+            return either(title, f"{title} ({self.name})")
+        if (typeset := with_mathematics(title)) != title or not self.has_a_name_of_its_own:
+            return typeset
+        return named(self.name, "label", title)
+
+    @property
+    def _shares_its_title(self) -> bool:
+        """With another variant of the same table, from which a reader could then not tell it."""
+        beside = {
+            name for table in self.study.selection.tables.values() if self.name in table.shown for name in table.shown
+        }
+        return any(self.everything[name].title == self.solved.title for name in beside - {self.name})
 
     @property
     def welfare(self) -> tuple[Figures, Figures]:

@@ -21,8 +21,8 @@ from results._output.table import (
     style_for,
     styled,
 )
-from results._output.text import named
-from results._reports.tables import source_note
+from results._output.text import named, with_mathematics
+from results._reports.tables import number_style, source_note
 from results._reports.variant_columns import Shown, document, notes_on
 from smm.fit import merged_labels
 from smm.problem import Welfare
@@ -41,8 +41,9 @@ def variants_report(study: Study, solved: Mapping[str, Solved]) -> Report:
             table = _by_quintile(shown, layout, welfare)
         else:
             table = (_in_rows if layout.turned else _in_columns)(shown, layout, welfare)
-        notes = [*table.notes, *notes_on(shown, table, study), *layout.notes]
-        table = replace(table, name=key, title=layout.title or key, notes=notes, number=layout.number or "")
+        notes = [*table.notes, *notes_on(shown, table, study), *map(with_mathematics, layout.notes)]
+        caption = with_mathematics(layout.title or key)
+        table = replace(table, name=key, title=caption, notes=notes, number=layout.number or "")
         table = replace(table, paper_notes=source_note(paper.source if paper else None)).without_empty_columns()
         sections.append(Section(table.title, tables=[table], brief=True))
     title = "Alternative calibrations" + ", at the authors' parameters" * study.published
@@ -79,8 +80,7 @@ def _moment_style(shown: Sequence[Shown], layout: Layout, moment: str) -> str:
     setup = shown[0].solved.setup
     if layout.moments and setup.description.shares:
         return ".1%" if moment in setup.description.shares else ".2f"
-    value, se = shown[0].target(moment)
-    return style_for(se or value)
+    return number_style(*shown[0].target(moment))
 
 
 def _gains(each: Shown) -> Pair:
@@ -120,11 +120,14 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
         if any(errors):
             add(ERRORS, [(in_parentheses(se, style), None) for se in errors])
 
-    for name in moments:
-        style, (value, se) = _moment_style(shown, layout, name), shown[0].target(name)
-        add(named(name), [each.moment(name, style) for each in shown], (styled(value, style), styled(se, style)))
+    def add_moment(name: str, pairs: Sequence[Pair], style: str, value: float, se: float | None) -> None:
+        add(named(name), pairs, (styled(value, style), styled(se, style)))
         if se and len(moments) <= _MOST_MOMENTS_WITH_ERRORS:
             add(TYPESET_ERRORS, nothing, (in_parentheses(se, style), None))
+
+    for name in moments:
+        style = _moment_style(shown, layout, name)
+        add_moment(name, [each.moment(name, style) for each in shown], style, *shown[0].target(name))
     if not layout.moments:
         objectives = [each.solved.outcome.objective for each in shown]
         style = style_for(*(value and value / 10 for value in objectives if value and value > 1e-5))
@@ -134,6 +137,13 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
     if not layout.moments:
         names = list(dict.fromkeys(name for each in shown for name in each.solved.outcome.outcomes))
         names = [name for name in names if not (welfare and _is_the_welfare_gain(shown, name))]
+        untargeted = _untargeted(shown[0].solved)
+        names = [name for name in names if name not in untargeted]
+        if untargeted and layout.moments is None:
+            rows.append("Untargeted moments")
+            for name, data in untargeted.items():
+                style = number_style(*data)
+                add_moment(name, [(styled(each.outcome(name)[0], style), None) for each in shown], style, *data)
         rows += ["Outcomes"] * bool(names)
         for name in names:
             values, errors = zip(*(each.outcome(name) for each in shown), strict=True)
@@ -150,6 +160,17 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
     columns = [Column("", "text"), Column("Data"), Column("s.e.", only="plain")]
     columns += [column for each in shown for column in _pair_of_columns(each.title)]
     return Table("", "", columns, rows, [f"The welfare gain is that of {welfare.words}."] if welfare else [])
+
+
+def _untargeted(each: Solved) -> dict[str, tuple[float, float | None]]:
+    """The data's value and error of each untargeted moment that the model gives."""
+    if not (data := each.setup.untargeted):
+        return {}
+    return {
+        name: (value, se if math.isfinite(se) else None)
+        for (name, value), se in zip(data.values.items(), data.se.tolist(), strict=True)
+        if name in each.outcome.outcomes
+    }
 
 
 def _parameters_of_interest(shown: list[Solved]) -> list[str]:

@@ -84,3 +84,31 @@ def test_a_table_may_hold_only_moments_or_none(robustness):
     found = robustness(f"variants.a.set.mu = 0.9\n{tables}").tables
     assert list(found["one"]["row"]) == ["median_wage"]
     assert {"Objective", "mu"} <= set(found["none"]["row"]) and "median_wage" not in set(found["none"]["row"])
+
+
+def test_titles_and_notes_may_hold_mathematics(robustness):
+    robustness(
+        r"""variants.a = { title = 'Low $\mu$', set.mu = 0.9 }
+        variants.b = { title = "Same", set.mu = 1.1 }
+        variants.c = { title = "Same", set.mu = 1.2 }
+        [tables.t]
+        variants = ["a", "b", "c"]
+        title = 'The role of $\mu$'
+        notes = ['Here $e < 1$, and fares are $5 to $10.', 'Not $\input{x}$.']""",
+        out="run",
+    )
+    table = Path("run/tables/t.tex").read_text()
+    assert r"role of $\mu$" in table and r"Low $\mu$ & Same (b) & Same (c)" in table
+    assert r"Here $e<1$, and fares are \$5 to \$10." in table and r"\input" not in table
+
+
+def test_an_untargeted_moment_stands_beside_its_data(robustness):
+    config = Path("examples/closed_form/config.toml")
+    config.write_text(f"untargeted = ['median_wage']\n{config.read_text()}")
+    Path("examples/closed_form/targets.csv").write_text(
+        "moment,value,se\nmean_earnings,1950,60\nmedian_wage,2.7,0.05\nshare_without_work,0.1,0.01\ngini_of_wages,0.33,0.01"
+    )
+    found = robustness("variants.a.set.mu = 0.9", method="least-squares")
+    row = found.tables["variants"].set_index("row").loc["median_wage"]
+    assert (row["section"], row["Data"], row["s.e."]) == ("Untargeted moments", 2.7, 0.05)
+    assert re.search(r"mean_earnings +1950 +60 ", repr(found))
