@@ -1,6 +1,8 @@
 """Writes a report's files."""
 
 import base64
+import contextlib
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +13,19 @@ from results._output.naming import distinct, file_name, latex_label
 from results._output.report import Report, all_tables, as_page
 from smm.fit import cautions
 from smm.running import write_atomically
+
+
+def _first_line(name: str) -> str:
+    return f"% Each command writes tables/{name}.tex again, so edit only a copy.\n"
+
+
+def _remove_other_tables(folder: Path, names: Collection[str]) -> None:
+    """A table that the run no longer has must not stay in a manuscript. A user's copy has another name, and stays."""
+    for path in (folder / "tables").glob("*.tex"):
+        with contextlib.suppress(OSError):
+            if path.stem not in names and path.read_bytes().startswith(_first_line(path.stem).rstrip().encode()):
+                for each in (path.with_suffix(".csv"), path.parent / "bare" / path.name, path):
+                    each.unlink(missing_ok=True)
 
 
 def write_report(report: Report, folder: Path) -> Report:
@@ -33,10 +48,12 @@ def write_report(report: Report, folder: Path) -> Report:
         return replace(report, folder=folder, _warnings=[*notices, *report._warnings])
 
     files, labels = (distinct((table.name for table in tables), each) for each in (file_name, latex_label))
+    _remove_other_tables(folder, set(files.values()))
     for table in tables:
         typeset, name = style.typeset(table), files[table.name]
         write(f"tables/{name}.csv", to_csv(to_frame(style.applied(table))))
-        write(f"tables/{name}.tex", to_latex(typeset, f"{style.prefix}-" * bool(style.prefix) + labels[table.name]))
+        label = f"{style.prefix}-" * bool(style.prefix) + labels[table.name]
+        write(f"tables/{name}.tex", _first_line(name) + to_latex(typeset, label))
         write(f"tables/bare/{name}.tex", to_tabular(typeset))
     quoted = [style.applied(table) for section in report._sections for table in section.tables]
     write("macros.tex", to_macros(quoted, report._figures, style.prefix))

@@ -5,6 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -143,3 +144,14 @@ def test_a_median_has_the_format_of_its_row(run):
     results.infer("run", "mcmc", steps=60, exact=True, jobs=1, progress=False)
     for row in re.findall(r"\$ &(.*)", latex("mcmc")):
         assert len({len(each) for each in re.findall(r"\d\.\d+", row)}) == 1
+
+
+def test_a_table_that_the_run_no_longer_has_is_removed(here, no_figures):
+    draws = pd.DataFrame({"mean_earnings": 2.95, "median_wage": 2.7, "gini_of_wages": 0.33}, range(20))
+    draws += np.random.default_rng(0).normal(0, 0.01, draws.shape)
+    draws.assign(share_without_work=np.linspace(-0.1, 0.3, 20)).to_csv("draws.csv", index=False)
+    results.estimate(CONFIG, out="run", method="least-squares", bootstrap=0, jobs=1)
+    results.infer("run", "bootstrap", draws="draws.csv", jobs=1)
+    shutil.copy("run/tables/draws_on_bounds.tex", "run/tables/mine.tex")
+    results.infer("run", "bootstrap", bootstrap=20, jobs=1)
+    assert not list(Path("run").rglob("draws_on_bounds.*")) and latex("mine")
