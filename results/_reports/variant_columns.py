@@ -62,16 +62,20 @@ class Shown:
 
     @property
     def title(self) -> str:
-        title, own = self.solved.title or "(no name)", self.study.labels.get(self.name)
-        if self.has_a_name_of_its_own and (own or self.name in self.study.setup.labels):
+        title = self.solved.title or "(no name)"
+        if self.has_a_name_of_its_own:
             return named(self.name, "label", title)
+        return either(title, self.label) if self.label else title
+
+    @property
+    def label(self) -> str | None:
+        """What is typeset in place of its title, if anything."""
+        title, own = self.solved.title, self.study.labels.get(self.name)
         if own and own.label:
-            return either(title, own.label)
+            return own.label
         if self._shares_its_title:
-            return either(title, f"{title} ({self.name})")
-        if (typeset := with_mathematics(title)) != title or not self.has_a_name_of_its_own:
-            return typeset
-        return named(self.name, "label", title)
+            return f"{title} ({self.name})"
+        return title if with_mathematics(title) != title else None
 
     @property
     def _shares_its_title(self) -> bool:

@@ -24,7 +24,7 @@ from results._output.table import (
 from results._output.text import named, with_mathematics
 from results._reports.tables import number_style, source_note
 from results._reports.variant_columns import Shown, document, notes_on
-from smm.fit import merged_labels
+from smm.fit import Label, merged_labels
 from smm.problem import Welfare
 from smm.variants import Layout, Solved, Study
 
@@ -47,7 +47,8 @@ def variants_report(study: Study, solved: Mapping[str, Solved]) -> Report:
         table = replace(table, paper_notes=source_note(paper.source if paper else None)).without_empty_columns()
         sections.append(Section(table.title, tables=[table], brief=True))
     title = "Alternative calibrations" + ", at the authors' parameters" * study.published
-    own = {name: each for name, each in study.labels.items() if Shown(name, solved, study).has_a_name_of_its_own}
+    columns = [Shown(name, solved, study) for name in solved]
+    own = {each.name: Label(each.label) for each in columns if each.label and each.has_a_name_of_its_own}
     style = Style(merged_labels(own, study.setup.all_labels))
     results = {name: document(each) for name, each in solved.items()}
     return Report(title, results, sections, study.warnings(solved), _style=style)

@@ -100,6 +100,9 @@ def test_titles_and_notes_may_hold_mathematics(robustness):
     table = Path("run/tables/t.tex").read_text()
     assert r"role of $\mu$" in table and r"Low $\mu$ & Same (b) & Same (c)" in table
     assert r"Here $e<1$, and fares are \$5 to \$10." in table and r"\input" not in table
+    assert r"role of $\mu" not in Path("run/report.html").read_text()
+    results.report("run", labels={"a": "Lower"})
+    assert "Lower & Same" in Path("run/tables/t.tex").read_text()
 
 
 def test_an_untargeted_moment_stands_beside_its_data(robustness):
