@@ -14,7 +14,8 @@ from results._built_in import built_in, built_in_name
 from results._output.report import Report, all_tables
 from results._output.stored import TABLES, stored_tables
 from results._output.style import Style
-from results._output.text import names_in
+from results._output.table import Table
+from results._output.text import as_plain, names_in
 from results._output.writing import write_report
 from results._reports.fit import fit_report
 from smm.fit import RESULT, Label, Notice, cautions, checked_labels, merged_labels, record_of
@@ -22,6 +23,7 @@ from smm.problem import whole_number
 from smm.running import check_format, locked
 
 _MOST_DIGITS = 12
+_ZERO = re.compile(r"\(?0\.?0*[%)†‡§]*")
 
 
 class _Labels(Schema, extra="allow"):
@@ -56,7 +58,22 @@ def report(
     if not (Path(run) / RESULT).is_file() and not (Path(run).name == RESULT and Path(run).is_file()):
         smm.load(run)  # says what is wrong
     with locked(folder):
-        return write_report(with_unused_labels(stored_report(folder, style), style.labels), folder)
+        made = with_unused_labels(stored_report(folder, style), style.labels)
+        return write_report(replace(made, _warnings=[*made._warnings, *_rounded_to_zero(made)]), folder)
+
+
+def _rounded_to_zero(made: Report) -> list[Notice]:
+    """An error or a welfare gain of 0.00 would mislead. Only the main tables count, and not matrices of diagnostics."""
+
+    def zeros(table: Table, style: Style) -> int:
+        rows = [row for row in style.applied(table).shown() if not isinstance(row, str)]
+        return sum(bool(_ZERO.fullmatch(as_plain(text))) for row in rows for text in row[1:])
+
+    style, usual = made._style, replace(made._style, digits=None)
+    tables = [table for section in made._sections if section.brief for table in section.tables]
+    names = [table.name for table in tables if zeros(table, style) > zeros(table, usual)]
+    where = f"the table{'s' * (len(names) > 1)} {', '.join(names)}"
+    return [cautions.ROUNDED_TO_ZERO(digits=style.digits, tables=where)] if names else []
 
 
 def stored_report(folder: Path, style: Style) -> Report:

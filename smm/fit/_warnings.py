@@ -330,6 +330,12 @@ UNUSED_LABEL = Caution(
     "The label for {name!r} is not used, since no table has that name.",
     "{hint}",
 )
+ROUNDED_TO_ZERO = Caution(
+    "rounded_to_zero",
+    "With the decimals that you asked for, a figure is shown as zero that otherwise is not.",
+    "With --digits {digits}, figures that are not zero are shown as zero in {tables}.",
+    "Ask for more digits, or leave the option out, before you quote those.",
+)
 FILE_IN_USE = Caution(
     "file_in_use",
     "A file of the report could not be replaced.",

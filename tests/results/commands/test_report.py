@@ -155,3 +155,8 @@ def test_a_table_that_the_run_no_longer_has_is_removed(here, no_figures):
     shutil.copy("run/tables/draws_on_bounds.tex", "run/tables/mine.tex")
     results.infer("run", "bootstrap", bootstrap=20, jobs=1)
     assert not list(Path("run").rglob("draws_on_bounds.*")) and latex("mine")
+
+
+def test_an_error_that_is_rounded_to_zero_gets_a_warning(run):
+    assert "parameters" in results.report("run", digits=1).warnings[-1]["message"]
+    assert results.report("run", digits=4).warnings == run.warnings
