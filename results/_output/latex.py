@@ -1,5 +1,7 @@
 """Tables as LaTeX. They need the package booktabs, and use graphicx to scale or turn a wide one if it is loaded."""
 
+import itertools
+import textwrap
 from collections.abc import Sequence
 
 from results._output.latex_text import escape
@@ -27,6 +29,14 @@ def _stacked(text: str, width: int, side: str) -> str:
 
 def _widths(table: Table) -> list[int]:
     return [min(width, _LONGEST_TEXT) + _GAP for width in table.widths(as_printed)]
+
+
+def _heights(table: Table) -> list[int]:
+    """Each row's lines, since a long text is wrapped."""
+    return [
+        1 if isinstance(row, str) else max(1, *(len(textwrap.wrap(as_printed(text), _LONGEST_TEXT)) for text in row))
+        for row in table.shown()
+    ]
 
 
 def _cell(text: str, is_number: bool) -> str:
@@ -74,7 +84,7 @@ def _float(table: Table, rows: slice, caption: str, notes: Sequence[str]) -> lis
     text, tabular = " ".join(notes), _tabular(table, rows)
     width, height = (
         sum(_widths(table)),
-        len(table.rows[rows]) + 5 + len(as_printed(text)) // _CHARACTERS_A_LINE_OF_NOTES,
+        sum(_heights(table)[rows]) + 5 + len(as_printed(text)) // _CHARACTERS_A_LINE_OF_NOTES,
     )
     is_turned = width > _WIDEST_UPRIGHT and height < 0.3 * width
     size = next((size for size, across, down in _SIZES if width <= across and height <= down), _SIZES[-1][0])
@@ -111,8 +121,11 @@ def _float(table: Table, rows: slice, caption: str, notes: Sequence[str]) -> lis
 
 def _pages(table: Table) -> list[slice]:
     """No page ends with a heading, or begins with the errors of the row before."""
-    starts, rows = [0], table.rows
-    while len(rows) > _MOST_ROWS and (start := starts[-1] + _ROWS_A_PAGE) < len(rows):
+    starts, rows, heights = [0], table.rows, _heights(table)
+    while sum(heights) > _MOST_ROWS and sum(heights[starts[-1] :]) > _ROWS_A_PAGE:
+        fitting = sum(lines <= _ROWS_A_PAGE for lines in itertools.accumulate(heights[starts[-1] :]))
+        if (start := starts[-1] + max(fitting, 3)) >= len(rows):
+            break
         start -= rows[start][0:1] == [""]
         starts.append(start - isinstance(rows[start - 1], str))
     return list(map(slice, starts, [*starts[1:], None]))

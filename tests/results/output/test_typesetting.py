@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from results._built_in import PACKAGES, built_in
 from results._output.figure import Figure
+from results._output.latex import to_latex
 from results._output.latex_text import escape
 from results._output.macros import to_macros
 from results._output.naming import distinct, file_name, latex_label, macro_name
@@ -109,3 +110,9 @@ def test_columns_with_one_heading_have_a_macro_each():
     macros = to_macros([Table("t", "", [Column("", "text"), Column("A"), Column("A")], [["b", 1.0, 2.0]])], {}, "")
     found = dict(re.findall(r"newcommand\{(.*?)\}\{(.*)\}", macros))
     assert list(found.values()) == ["1.000", "2.000"] and "% t, b, A, number 2:" in macros
+
+
+def test_rows_with_long_labels_stay_on_the_page(tmp_path):
+    rows = [[f"A long description of the taste for living in region {k}, as a referee asked", 1.0] for k in range(40)]
+    text = to_latex(Table("t", "Tastes", [Column("", "text"), Column("A")], rows), "t")
+    assert text.count("referee") == 40 and compile_latex(tmp_path, text=text) == []
