@@ -138,11 +138,12 @@ def emulator_note(accuracy: Accuracy | None) -> list[str]:
     ]
 
 
-def weights_note(record: Record) -> list[str]:
+def weights_note(record: Record, has_errors: bool = True) -> list[str]:
     """With no more moments than parameters the weights do not matter."""
     estimated = isinstance(kind := record.configuration.weights, str) and kind in ("diagonal", "optimal")
     spare = sum(row.fitted for row in record.moments.values()) > len(record.search.point)
-    text = "The errors take the weights as fixed. Weights estimated from the same data can bias the estimates."
+    text = "The errors take the weights as fixed. " * has_errors
+    text += "Weights estimated from the same data can bias the estimates."
     return [text] * (estimated and spare)
 
 

@@ -219,7 +219,8 @@ def notes_on(shown: Sequence[Shown], table: Table, study: Study) -> list[str]:
                 notes.append(f"For {_quoted([each])}, the target of {named(name, 'short')} is {target:g}.")
         if cause := each.solved.outcome.failed:
             notes.append(f"{_quoted([each])} failed. {cause.splitlines()[-1]}")
-    notes += dict.fromkeys(note for each in shown if (fit := each.solved.outcome.fit) for note in weights_note(fit))
+    fits = [fit for each in shown if (fit := each.solved.outcome.fit)]
+    notes += dict.fromkeys(note for fit in fits for note in weights_note(fit, any(row[0] == ERRORS for row in rows)))
     if len({weights if isinstance(weights := each.solved.setup.weights, str) else "given" for each in shown}) > 1:
         notes.append("Objectives under different weights cannot be compared.")
     return notes

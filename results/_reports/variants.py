@@ -43,7 +43,7 @@ def variants_report(study: Study, solved: Mapping[str, Solved]) -> Report:
             table = (_in_rows if layout.turned else _in_columns)(shown, layout, welfare)
         notes = [*table.notes, *notes_on(shown, table, study), *map(with_mathematics, layout.notes)]
         caption = with_mathematics(layout.title or key)
-        table = replace(table, name=key, title=caption, notes=notes, number=layout.number or "")
+        table = replace(table, name=key, title=caption, notes=notes, number=str(layout.number or ""))
         table = replace(table, paper_notes=source_note(paper.source if paper else None)).without_empty_columns()
         sections.append(Section(table.title, tables=[table], brief=True))
     title = "Alternative calibrations" + ", at the authors' parameters" * study.published

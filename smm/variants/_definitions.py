@@ -52,7 +52,7 @@ class Layout(Schema):
     baseline: str = BASELINE  # the variant in the first column
     moments: list[str] | None = None  # only these rows; or if it is empty, all rows but the moments
     turned: bool = False  # the variants are in rows; or with quintiles, the kinds of figure are side by side
-    number: str | None = None
+    number: str | int | None = None
 
     @property
     def shown(self) -> list[str]:

@@ -115,3 +115,8 @@ def test_an_untargeted_moment_stands_beside_its_data(robustness):
     row = found.tables["variants"].set_index("row").loc["median_wage"]
     assert (row["section"], row["Data"], row["s.e."]) == ("Untargeted moments", 2.7, 0.05)
     assert re.search(r"mean_earnings +1950 +60 ", repr(found))
+
+
+def test_a_table_without_errors_does_not_speak_of_them(robustness):
+    text = repr(robustness("variants.a.set.mu = 0.9\ntables.t = { variants = ['a'], number = 3 }"))
+    assert "Table 3" in text and "errors take" not in " ".join(text.split())
