@@ -22,7 +22,7 @@ from smm.inference import (
 
 _MOST_SEARCHES = 12
 # Fixed, since programs may read the columns by position.
-_ORDER = {kind.key: k for k, kind in enumerate((Bootstrap, Sandwich, Robust, WorstCase, QuasiPosterior))}
+_ORDER = (Bootstrap.key, Sandwich.key, Robust.key, WorstCase.key, QuasiPosterior.key)
 _NAME, _NONE = Column("Parameter", "text"), Interval(None, None, None)
 _Columns = Mapping[Column, Mapping[str, Cell | float]]
 
@@ -30,7 +30,7 @@ _Columns = Mapping[Column, Mapping[str, Cell | float]]
 def _by_method(record: Record) -> dict[str, Mapping[str, Interval]]:
     """Each method's intervals under its title, the bootstrap's first. The profile has columns of its own."""
     results = [each for each in record.inference.with_intervals().values() if not isinstance(each, Profile)]
-    results.sort(key=lambda each: _ORDER.get(each.key, len(_ORDER)))
+    results.sort(key=lambda each: (*_ORDER, each.key).index(each.key))
     found = {each.title: dict(each.intervals) for each in results}
     for name in unidentified_parameters(record.inference):
         found.get(Bootstrap.title, {}).pop(name, None)
