@@ -15,6 +15,9 @@ from hypothesis import settings
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+# The two cores already run two tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -88,7 +91,20 @@ def process(here, command):
     return run
 
 
+@pytest.fixture(autouse=True)
+def unsaved_figures(request, monkeypatch):
+    """Figures are drawn but not laid out or saved, which takes most of a small command's time."""
+
+    def files(figure):
+        from matplotlib.figure import Figure as Canvas
+
+        figure.draw(Canvas())
+        return {"png": b"", "pdf": b""}
+
+    if not request.node.get_closest_marker("saves_figures"):
+        monkeypatch.setattr("results._output.figure.Figure._files", files)
+
+
 @pytest.fixture
 def no_figures(monkeypatch):
-    """Drawing takes most of a small command's time."""
     monkeypatch.setattr("results._output.figure.Figure.render", lambda _: {"png": b""})

@@ -75,7 +75,8 @@ def test_a_folder_that_the_release_began_keeps_all_its_draws(here, small_run, mo
 
 def test_intervals_do_not_depend_on_the_workers(small_run):
     for command in (results.policy_tax, results.policy_planner):
-        assert command(from_run=small_run, jobs=1).to_dict() == command(from_run=small_run, jobs=2).to_dict()
+        one, two = (command(from_run=small_run, bootstrap=2, jobs=jobs).to_dict() for jobs in (1, 2))
+        assert one == two
 
 
 def test_cases_that_a_released_version_journalled_are_not_solved_again(here):

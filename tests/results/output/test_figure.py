@@ -1,8 +1,11 @@
 from dataclasses import replace
 
+import pytest
+
 from results._output.figure import Figure
 
 
+@pytest.mark.saves_figures
 def test_a_renamed_figure_is_not_drawn_again():
     drawn = []
     figure = Figure("a", "A caption.", lambda canvas: drawn.append(canvas.add_subplot()))

@@ -89,6 +89,7 @@ def test_a_built_in_model_has_every_label(name):
     assert description.moments and all(label_of(each, labels).label for each in description.moments)
 
 
+@pytest.mark.saves_figures
 def test_a_users_settings_do_not_reach_a_figure():
     import matplotlib
 
