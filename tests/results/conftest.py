@@ -7,7 +7,8 @@ from tests.helpers import SMALL
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
-    results.estimate(
-        out=folder, settings=SMALL | {"sigma_s": 1.3, "lam": 0.6}, method="least-squares", bootstrap=3, jobs=1
-    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("results._output.figure.Figure.render", lambda _: {"png": b""})
+        settings = SMALL | {"sigma_s": 1.3, "lam": 0.6}
+        results.estimate(out=folder, settings=settings, method="least-squares", bootstrap=3, jobs=1)
     return folder

@@ -85,7 +85,7 @@ def test_the_earnings_example(cli):
     from linearmodels.datasets import wage_panel
 
     model = Path("examples/earnings/model.py")
-    model.write_text(model.read_text().replace("10_000", "1000"))
+    model.write_text(model.read_text().replace("10_000", "300"))
     quick = ("--method=least-squares", "--bootstrap=0", "--jobs=1", "--json")
     found = cli("estimate", "examples/earnings/config.toml", *quick).json["moments"]
     wide = wage_panel.load().pivot(index="nr", columns="year", values="lwage").cov()

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -5,6 +6,7 @@ import pytest
 
 import results
 import smm
+from results._migration.description import DESCRIPTION
 from tests.helpers import SMALL, assert_matches, codes, compile_latex, reference
 
 CASES = reference("migration_moments")["cases"]
@@ -14,6 +16,8 @@ def test_published_tables_come_back(cli):
     found = cli("robustness", "--published", "--out=run", "--jobs=1", "--json").json
     for name in CASES.keys() - {"sticky"}:
         assert_matches(found[name]["moments"], CASES[name]["authors_final"], 0.013, name)
+    restricted = Path("run/tables/restricted_models.tex").read_text()
+    assert r"\rlap{$^\S$}" in re.search("Variance of log urban wages.*", restricted)[0]
     assert "optimal_weights" not in found and compile_latex(Path("run")) == []
     cli("robustness", "optimal_weights", "--published").refused("no parameters")
 
@@ -72,7 +76,10 @@ def test_another_economy_is_not_set_beside_the_paper(cli):
     assert "ubar = 1.1" in " ".join(shown.split()) and "Paper" not in shown
 
 
-def test_the_appendix_has_its_nine_tables_beside_ours(cli):
+def test_the_appendix_has_its_nine_tables_beside_ours(cli, monkeypatch):
+    """On a small economy. The scorecard's test has our figures at full size."""
+    for name, size in SMALL.items():
+        monkeypatch.setitem(DESCRIPTION.conventions, name, size)
     found = cli("robustness", "--edition=appendix", "--published", "--out=run", "--jobs=1", "--json").json
     tables = results.report("run").tables
     assert list(tables) == [f"table_{k}" for k in range(1, 10)]
@@ -83,9 +90,10 @@ def test_the_appendix_has_its_nine_tables_beside_ours(cli):
     ):
         printed = tables[f"table_{k}"].set_index("row")[f"{title}: Paper"].dropna().to_dict()
         assert printed | {"table": str(k)} == CASES[name]["authors_appendix"]
-    assert found["early_benchmark"]["conditional_transfer"]["welfare"] == pytest.approx(0.0039, abs=2e-4)
+    benchmark = tables["table_9"].set_index("row").loc["Benchmark", ["Welfare gain: Ours", "Welfare gain: Paper"]]
+    assert list(benchmark) == [found["early_benchmark"]["conditional_transfer"]["welfare"], 0.0039]
     third = Path("run/tables/table_3.tex").read_text()
-    assert r"\renewcommand{\thetable}{3}" in third and "earlier model appendix" in third and "marked $^\\S$" in third
+    assert r"\renewcommand{\thetable}{3}" in third and "earlier model appendix" in third
     assert compile_latex(Path("run"), "booktabs,graphicx") == []
     cli("robustness", "--edition=apendix").refused("Did you mean 'appendix'")
 

@@ -40,6 +40,7 @@ def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, mon
     earlier = entry("Appendix, Tables 1 to 3, 5, 6 and 8", "no_disutility: rural_share")
     assert (final["paper"], final["reproduced"]) == (0.65, True)
     assert (earlier["paper"], earlier["reasons"]) == (0.73, ["unexplained"]) and "not explained" in repr(report).lower()
+    assert entry("Appendix, Tables 4, 7 and 9", "early_benchmark: welfare")["reproduced"]
     for each in (each for group in scorecard.values() for each in group if not each["reproduced"]):
         shown = each["under_each_reason"]
         assert bool(shown) != (each["reasons"] == ["unexplained"])
