@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: estimate replicate test test-lowest lint benchmark
+.PHONY: estimate replicate test test-all test-lowest lint benchmark
 .NOTPARALLEL:
 
 estimate: .venv/.installed
@@ -11,6 +11,9 @@ replicate: .venv/.installed
 	$(BIN)/smm replicate --out runs/replication
 
 test: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not thorough"
+
+test-all: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-lowest: .venv-lowest/.installed

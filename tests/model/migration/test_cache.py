@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import SMALL
 
 # A float's repr gives every bit of it.
@@ -15,6 +17,7 @@ for savings in ("grid", "smooth"):
 """
 
 
+@pytest.mark.thorough
 def test_freshly_compiled_and_cached_code_give_the_same_bits(root, tmp_path):
     def solve():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(root)}

@@ -211,6 +211,7 @@ def test_no_convergence_gives_no_number(monkeypatch, module, analysis):
 
 
 @pytest.mark.parametrize("parameters", ["smooth"], indirect=True)
+@pytest.mark.thorough
 def test_a_guided_solution_is_the_same_to_the_printed_digits(parameters):
     draw = parameters.replace(ubar=1.04 * parameters.ubar, m_permanent=0.9 * parameters.m_permanent)
     for kind in ("subsidy", "cash"):

@@ -115,7 +115,7 @@ def test_bad_input_gets_one_message(cli, configuration, phrases):
     assert not Path("runs").exists()
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("blow", [pytest.param(signal.SIGKILL, marks=pytest.mark.thorough), signal.SIGINT])
 def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, blow, no_figures):
     Path("examples/closed_form/slow.py").write_text(SLOW_MODEL)
     arguments = [

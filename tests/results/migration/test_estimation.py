@@ -17,6 +17,7 @@ def test_moments(cli):
     assert "2.1% of households" in " ".join(cli("moments").out.split())
 
 
+@pytest.mark.thorough
 def test_the_migration_model_is_weakly_identified(cli):
     record = cli("estimate", "--method=least-squares", "--out=run", "--json", *QUICK).json
     assert record["objective"] < 0.00225 and [w["code"] for w in record["warnings"]] == ["weak_identification"]

@@ -73,6 +73,7 @@ def test_a_folder_that_the_release_began_keeps_all_its_draws(here, small_run, mo
     assert "first 3 bootstrap draws" in Path("old/report.html").read_text()
 
 
+@pytest.mark.thorough
 def test_intervals_do_not_depend_on_the_workers(small_run):
     for command in (results.policy_tax, results.policy_planner):
         one, two = (command(from_run=small_run, bootstrap=2, jobs=jobs).to_dict() for jobs in (1, 2))

@@ -77,9 +77,8 @@ def test_another_economy_is_not_set_beside_the_paper(cli):
 
 
 def test_the_appendix_has_its_nine_tables_beside_ours(cli, monkeypatch):
-    """On a small economy. The scorecard's test has our figures at full size."""
-    for name, size in SMALL.items():
-        monkeypatch.setitem(DESCRIPTION.conventions, name, size)
+    """With few talent types. The scorecard's test has our figures at full size."""
+    monkeypatch.setitem(DESCRIPTION.conventions, "n_types", 8)
     found = cli("robustness", "--edition=appendix", "--published", "--out=run", "--jobs=1", "--json").json
     tables = results.report("run").tables
     assert list(tables) == [f"table_{k}" for k in range(1, 10)]

@@ -64,6 +64,7 @@ def test_chains_give_each_optimum_its_mass(level):
     assert share == pytest.approx(1 / (1 + np.exp(-level / 2)), abs=0.1)  # 46% and 18%
 
 
+@pytest.mark.thorough
 def test_the_headline_interval_covers_despite_a_rival():
     """92% of 30 runs, less Monte Carlo error: the binomial's first percentile."""
     covered = 0

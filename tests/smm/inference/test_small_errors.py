@@ -145,6 +145,7 @@ def test_tables_note_estimated_weights_where_they_matter(weights, count, noted, 
 
 
 @pytest.mark.parametrize(("count", "runs"), [(60, 40), (110, 20)])
+@pytest.mark.thorough
 def test_the_weak_set_covers_with_many_simulated_moments(count, runs):
     labels = names(count)
 

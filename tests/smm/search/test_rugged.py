@@ -31,9 +31,10 @@ def assert_a_miss_is_not_silent(fit):
         assert all(entry["verdict"] is None for entry in fit.to_dict()["parameters"].values())
 
 
-def test_five_freudenstein_roth_pairs_are_solved_in_16_of_20_runs_and_never_missed_in_silence():
-    fits = [quick(*freudenstein_roth(seed, 5), seed=seed) for seed in range(20)]
-    assert sum(fit.objective < 1e-3 for fit in fits) >= 16
+@pytest.mark.parametrize("runs", [3, pytest.param(20, marks=pytest.mark.thorough)])
+def test_five_freudenstein_roth_pairs_are_solved_in_16_of_20_runs_and_never_missed_in_silence(runs):
+    fits = [quick(*freudenstein_roth(seed, 5), seed=seed) for seed in range(runs)]
+    assert sum(fit.objective < 1e-3 for fit in fits) >= 0.8 * runs
     for fit in fits:
         assert_a_miss_is_not_silent(fit)
 
