@@ -190,8 +190,8 @@ def _how_made(shown: Sequence[Shown], study: Study) -> list[str]:
         notes.append(
             f"For {which([each for own in wider.values() for each in own])}, the bounds differ from the baseline's."
         )
-    has_errors = any(each.error(name) for each in again for name in each.solved.setup.free)
-    return notes + ["Wider bounds can make standard errors larger."] * bool(wider and has_errors)
+    has_errors = any(each.error(name) for own in wider.values() for each in own for name in each.solved.setup.free)
+    return notes + ["Wider bounds can make standard errors larger."] * has_errors
 
 
 def _changed_in_the_baseline(study: Study) -> dict[str, object]:
