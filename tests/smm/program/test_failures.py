@@ -75,7 +75,11 @@ def test_a_worker_that_the_timeout_kills_leaves_nothing(scripts, monkeypatch):
 
 
 @pytest.mark.parametrize("where", ["here", "processes", "dask"])
-def test_ctrl_c_leaves_nothing(scripts, where):
+def test_ctrl_c_leaves_nothing(scripts, where, request):
+    # A suite that runs in the background ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupt():
         wait_until_hung(scripts)
         os.kill(os.getpid(), signal.SIGINT)
