@@ -69,6 +69,8 @@ def _rounded_to_zero(made: Report) -> list[Notice]:
         rows = [row for row in style.applied(table).shown() if not isinstance(row, str)]
         return sum(bool(_ZERO.fullmatch(as_plain(text))) for row in rows for text in row[1:])
 
+    if made._style.digits is None:
+        return []
     style, usual = made._style, replace(made._style, digits=None)
     tables = [table for section in made._sections if section.brief for table in section.tables]
     names = [table.name for table in tables if zeros(table, style) > zeros(table, usual)]
