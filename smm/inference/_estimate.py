@@ -23,7 +23,7 @@ from smm.loading import Model
 from smm.problem import Distance, inverse_root, is_diagonal
 from smm.running import Ledger
 from smm.search import Effort, OtherOptimum, SearchResult
-from smm.smoothing import SmoothedLedger, SmoothSurface
+from smm.smoothing import SHARE_IN_PLACE_OF_ERROR, SmoothedLedger, SmoothSurface
 
 # The length of the quasi-posterior's chain, unless the user gives one.
 DEFAULT_STEPS = 1500
@@ -34,8 +34,6 @@ DEFAULT_CHAINS = 2
 WITHIN_REACH = 12.0
 # The emulator's training set grows with the parameters, and its cost with the cube of that. This is a rule of thumb.
 _MOST_EMULATED_PARAMETERS = 60
-# Where the targets have no standard errors, this share of each moment's size stands in for one.
-_SHARE_IN_PLACE_OF_ERROR = 0.01
 # A local minimum gets an interval of its own if it has more of the draws than one tail of a 95% interval may leave out.
 _RARE_SHARE_OF_DRAWS = 0.025
 # It must also have more than this many, since two draws say next to nothing of a spread.
@@ -177,7 +175,7 @@ class Estimate:
         if self.has_errors:
             return np.sqrt(np.diag(self.covariance))
         # A moment of zero has no size, and an infinite yardstick leaves it out of every comparison.
-        return _SHARE_IN_PLACE_OF_ERROR * np.where(self.moments == 0, np.inf, np.abs(self.moments))
+        return SHARE_IN_PLACE_OF_ERROR * np.where(self.moments == 0, np.inf, np.abs(self.moments))
 
     @cached_property
     def optimal_distance(self) -> Distance:

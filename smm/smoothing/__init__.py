@@ -12,5 +12,5 @@
 from smm.smoothing._feasibility import FeasibleRegion
 from smm.smoothing._ledger import SmoothedLedger
 from smm.smoothing._regression import KernelRegression, fitted_lengths, usual_lengths
-from smm.smoothing._roughness import Roughness, is_flat, probe, probe_again, yardstick
+from smm.smoothing._roughness import SHARE_IN_PLACE_OF_ERROR, Roughness, is_flat, probe, probe_again, yardstick
 from smm.smoothing._surface import INFLATION, SEEDS, Replicates, Sample, Smoothing, SmoothSurface, beyond_noise

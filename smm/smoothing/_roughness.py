@@ -53,7 +53,7 @@ _NEGLIGIBLE = 0.02
 # Once derivatives have proved unreliable, noise as small as this is taken to be the cause.
 _NEGLIGIBLE_AFTER_TROUBLE = 0.002
 # Where the targets have no standard errors, this share of each stands in for one.
-_SHARE_IN_PLACE_OF_ERROR = 0.01
+SHARE_IN_PLACE_OF_ERROR = 0.01
 # The probe's rows are numbered repeats, so that neither the search nor the emulator takes them for its own.
 _REPEAT = 3
 
@@ -78,7 +78,7 @@ def yardstick(problem: Problem) -> np.ndarray:
         return targets.se
     sizes = np.abs(targets.values)
     typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
-    return _SHARE_IN_PLACE_OF_ERROR * np.where(sizes > 0, sizes, typical)
+    return SHARE_IN_PLACE_OF_ERROR * np.where(sizes > 0, sizes, typical)
 
 
 def noise_levels(values: np.ndarray) -> np.ndarray:
@@ -104,8 +104,8 @@ def probe(ledger: Ledger, point: np.ndarray) -> Roughness | None:
     problem = ledger.problem
     if np.isfinite(line[0]).all() and problem.targets.differing(first, line[0]):
         between_calls = np.abs(line[0] - first) / math.sqrt(2) / yardstick(problem)
-        return Roughness(max(_level(problem, line), float(between_calls.max())), is_random=True)
-    return _confirmed(ledger, _line(point, _STEP), _NEGLIGIBLE)
+        return Roughness(float(max(_levels(problem, line).max(), between_calls.max())), is_random=True)
+    return _roughness_along(ledger, _line(point, _STEP), _NEGLIGIBLE)
 
 
 def probe_again(ledger: Ledger, point: np.ndarray) -> Roughness | None:
@@ -119,29 +119,41 @@ def probe_again(ledger: Ledger, point: np.ndarray) -> Roughness | None:
         step /= _SHORTENING
         line = ledger.moments(_line(point, step), repeat=_REPEAT)
     stands_still = step == _STEP and (_changes(problem, line) == 0).any()
-    if stands_still and _level(problem, line) <= _NEGLIGIBLE_AFTER_TROUBLE:
+    if stands_still and _levels(problem, line).max() <= _NEGLIGIBLE_AFTER_TROUBLE:
         step = _LONG_STEP
-    return _confirmed(ledger, _line(point, step), _NEGLIGIBLE_AFTER_TROUBLE)
+    return _roughness_along(ledger, _line(point, step), _NEGLIGIBLE_AFTER_TROUBLE)
 
 
-def _confirmed(ledger: Ledger, points: np.ndarray, negligible: float) -> Roughness | None:
-    """Step 4, on a line of points."""
-    problem = ledger.problem
+def _roughness_along(ledger: Ledger, points: np.ndarray, negligible: float) -> Roughness | None:
+    """The roughness on a line of points, or None if it is negligible or proves to be a smooth ripple."""
     line = ledger.moments(points, repeat=_REPEAT)
-    level = _level(problem, line)
-    if level <= negligible:
+    levels = _levels(ledger.problem, line)
+    if levels.max() <= negligible:
         return None
-    fitted = np.asarray(problem.fitted)
-    levels = (noise_levels(line) / yardstick(problem))[fitted]
-    third = np.abs(np.diff(line[:, fitted], 3, axis=0))
+    irregularity = _third_differences(ledger.problem, line)
     # A jump shows most in the third difference whose middle step holds it.
-    for step in 1 + np.argsort(-third[:, levels.argmax()], kind="stable")[:_MOST_CLOSER_LOOKS]:
-        closer = ledger.moments(np.linspace(points[step], points[step + 1], _POINTS + 1), repeat=_REPEAT)
-        left = np.abs(np.diff(closer[:, fitted], 3, axis=0)).max(axis=0)
-        is_ripple = left < _KEPT_BY_JUMPS * third.max(axis=0)
-        if not is_ripple[levels > negligible].all():
-            return Roughness(level, is_random=False)
+    noisiest = irregularity[:, levels.argmax()]
+    suspect_steps = 1 + np.argsort(-noisiest, kind="stable")
+    for step in suspect_steps[:_MOST_CLOSER_LOOKS]:
+        stays = _stays_on_closer_look(ledger, points[step], points[step + 1], irregularity.max(axis=0))
+        if stays[levels > negligible].any():
+            return Roughness(float(levels.max()), is_random=False)
     return None
+
+
+def _stays_on_closer_look(ledger: Ledger, start: np.ndarray, end: np.ndarray, irregularity: np.ndarray) -> np.ndarray:
+    """Whether each fitted moment is still irregular when one step of the line is cut into eight.
+
+    The third differences of a smooth ripple then fall to 1/512 of their size, whereas those of a jump do not shrink.
+    """
+    closer = ledger.moments(np.linspace(start, end, _POINTS + 1), repeat=_REPEAT)
+    left = _third_differences(ledger.problem, closer).max(axis=0)
+    has_shrunk = left < _KEPT_BY_JUMPS * irregularity
+    return ~has_shrunk
+
+
+def _third_differences(problem: Problem, line: np.ndarray) -> np.ndarray:
+    return np.abs(np.diff(line[:, problem.fitted], 3, axis=0))
 
 
 def is_flat(ledger: Ledger, point: np.ndarray) -> bool:
@@ -160,8 +172,8 @@ def _line(point: np.ndarray, step: float) -> np.ndarray:
     return point + step * np.outer(np.arange(_POINTS + 1), direction / np.linalg.norm(direction))
 
 
-def _level(problem: Problem, line: np.ndarray) -> float:
-    """The largest noise of a fitted moment, in its standard errors. A line on which the model fails shows none."""
+def _levels(problem: Problem, line: np.ndarray) -> np.ndarray:
+    """The noise of each fitted moment, in its standard errors. A line on which the model fails shows none."""
     if np.isnan(line).any():
-        return 0.0
-    return float((noise_levels(line) / yardstick(problem))[problem.fitted].max())
+        return np.zeros(line.shape[1])[problem.fitted]
+    return (noise_levels(line) / yardstick(problem))[problem.fitted]
