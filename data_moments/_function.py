@@ -4,12 +4,14 @@ import contextlib
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from data_moments._errors import DataError
+from data_moments._influence import by_jackknife
 from data_moments._measure import warn_of_low_rank
 from data_moments._measurement import Measurement, measurement
 from data_moments._sampling import Sampling
@@ -127,7 +129,8 @@ def bootstrap(
     summary = pd.DataFrame({"value": values, "n": len(frame), "clusters": design.count if grouping else None}, names)
     summary[["se_robust", "se_clustered", "first_stage_f"]] = np.nan
     resampled = "block" if sampling.is_series else "cluster" if cluster else "household"
-    return measurement(summary, found, covariance_of(found, names), resampled, design.block_length)
+    influence = partial(by_jackknife, redrawing.without, design, names, found.std(axis=0, ddof=1))
+    return measurement(summary, found, covariance_of(found, names), resampled, design.block_length, influence)
 
 
 def _warn_if_off_centre(draws: np.ndarray, values: np.ndarray, names: Sequence[str], is_series: bool) -> None:
@@ -275,6 +278,10 @@ class _Redrawing:
         if short:
             PERSISTENT_SERIES.warn(moments=some_of(short))
         return math.ceil(max(lengths))
+
+    def without(self, units: np.ndarray) -> np.ndarray:
+        """The function's values when the marked units are left out."""
+        return self._applied(self.frame[~units[self.design.units]].reset_index(drop=True))
 
     def draws(self, seed: int, numbers: np.ndarray) -> np.ndarray:
         """Each draw has a stream of its own, so that no result depends on which process makes it."""

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from data_moments import _bcm, _panel
+from data_moments import _bcm, _influence, _panel
 from data_moments._errors import DataError
 from data_moments._measurement import Measurement, measurement
 from data_moments._missing_codes import warn_of_missing_codes
@@ -121,7 +122,9 @@ def measure_sheet(
         draws = np.hstack([draws, outside])
         summary = pd.concat([summary, pd.DataFrame({"value": values}, list(published))])
     resampled = "block" if sampling.is_series else "cluster" if by_cluster else "household"
-    return measurement(summary, draws, covariance, resampled, design.block_length)
+    return measurement(
+        summary, draws, covariance, resampled, design.block_length, partial(_influence.of_study, samples, design)
+    )
 
 
 def _in_blocks(sheet: Sheet, samples: Sequence[Sample], used: np.ndarray, length: int | None) -> Design:

@@ -1,6 +1,8 @@
 """The result of measuring data."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,22 @@ class Measurement:
     definitions: pd.DataFrame | None
     resampled: str
     block_length: int | None = None
+    _influence: Callable[[], np.ndarray] | None = field(default=None, compare=False)
+
+    def influence(self) -> pd.DataFrame:
+        """Each cluster's part in the error of each moment, with a row for each cluster or random group of clusters.
+
+        `smm.estimate` makes cross-fitted weights from it. A published moment has zeros.
+        """
+        if self._influence is None:
+            raise DataError("This measurement no longer has its raw data. Measure them again.")
+        found = self._influence()
+        frame = pd.DataFrame(found, columns=self.targets.index[: found.shape[1]])
+        return frame.reindex(columns=self.targets.index, fill_value=0.0)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the raw data and the user's function, which may not survive pickling."""
+        return vars(self) | {"_influence": None}
 
     def __repr__(self) -> str:
         return self.summary.to_string(float_format="{:.4f}".format, na_rep="")
@@ -38,7 +56,12 @@ class Measurement:
 
 
 def measurement(
-    summary: pd.DataFrame, draws: np.ndarray, covariance: np.ndarray, resampled: str, block_length: int | None
+    summary: pd.DataFrame,
+    draws: np.ndarray,
+    covariance: np.ndarray,
+    resampled: str,
+    block_length: int | None,
+    influence: Callable[[], np.ndarray],
 ) -> Measurement:
     summary = summary.assign(se_bootstrap=np.sqrt(np.diag(covariance))).rename_axis("moment")
     summary, names = summary.astype({"n": "Int64", "clusters": "Int64"}), list(summary.index)
@@ -55,4 +78,5 @@ def measurement(
         definitions=None,
         resampled=resampled,
         block_length=block_length,
+        _influence=functools.cache(influence),
     )

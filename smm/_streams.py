@@ -17,6 +17,8 @@ class Stream(IntEnum):
     CALIBRATED = 6  # draws of the parameters that were calibrated elsewhere
     CLOUDS = 7  # the points of a smoothed search
     SMOOTHING = 8  # calibrated parameters, at the points of a further surface
+    FOLDS = 9  # the folds of cross-fitted weights
+    CRITICAL_VALUES = 10  # the errors from which the limits of sets are simulated
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

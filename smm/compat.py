@@ -4,11 +4,13 @@ Format 1 had other defaults: 100 bootstrap draws, no correlations from given dra
 bounds for every variant. A command on a folder of that format keeps them, so that it finds its own run there. The
 journal holds no evaluations, so an unfinished run repeats them.
 
-Format 2 at first stored a warning as only its code and its message.
+Format 2 at first stored a warning as only its code and its message. It took no correlations from fewer than five draws
+a moment, and did not record that a covariance came from draws. A command on such a folder does the same.
 """
 
 import contextlib
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -19,7 +21,7 @@ from smm._errors import InputError
 from smm._json import Json, plain
 from smm.estimation import Plan, Setup
 from smm.fit import cautions
-from smm.problem import Targets
+from smm.problem import DRAWS_A_MOMENT, Targets
 from smm.running import AUTOMATIC, Folder, Journal, folder_for, format_of
 from smm.variants import Study
 
@@ -97,41 +99,71 @@ def _covariance_of_the_estimates(stored: Json) -> pd.DataFrame:
     return pd.DataFrame(inference.get("bootstrap", {}).get("draws", {})).filter(trusted).cov()
 
 
-def is_of_format_1(out: Folder, name: str, configuration: object) -> bool:
-    """Whether `out` stands for a folder that was begun in format 1, with this configuration."""
+def _holds(out: Folder, name: str, configuration: object, formats: Collection[int]) -> bool:
+    """Whether `out` stands for a folder that was begun in one of these formats, with this configuration."""
     folder = folder_for(out, name, configuration)
-    return folder is not None and format_of(folder, configuration) == 1
+    return folder is not None and format_of(folder, configuration) in formats
 
 
-def _may_be_of_format_1(out: Folder, name: str) -> bool:
-    """A quick look, which spares most commands the work of making that format's configuration."""
+def is_of_format_1(out: Folder, name: str, configuration: object) -> bool:
+    return _holds(out, name, configuration, [1])
+
+
+def _formats_at(out: Folder, name: str) -> set[int | None]:
+    """A quick look, which spares most commands the work of making an earlier release's configuration."""
     if out == AUTOMATIC:
-        runs = Path(AUTOMATIC).parent
-        return any(format_of(each) == 1 for each in runs.glob("*") if each.name.startswith(f"{name}-"))
-    return out is not None and format_of(Path(out)) == 1
+        return {format_of(each) for each in Path(AUTOMATIC).parent.glob("*") if each.name.startswith(f"{name}-")}
+    return set() if out is None else {format_of(Path(out))}
+
+
+def _uncorrelated(targets: Targets) -> Targets:
+    covariance = None if targets.covariance is None else np.diag(np.diag(targets.covariance))
+    return Targets(targets.names, targets.values, covariance, correlations_known=False)
+
+
+def _with_the_draws_as_in_format_2(setup: Setup) -> Setup:
+    targets = setup.targets
+    if targets.estimated is None:
+        return setup
+    untargeted = setup.untargeted
+    if targets.from_draws and untargeted is not None:
+        moment_count = len(targets.names) + len(untargeted.values)
+        if targets.estimated.draws < DRAWS_A_MOMENT * moment_count:
+            own = np.diag(untargeted.se**2)
+            covariance = np.hstack([np.zeros((len(own), len(targets.names))), own])
+            untargeted = replace(untargeted, covariance=covariance, correlations_known=False)
+    if targets.from_draws and targets.estimated.shrinkage:
+        targets = _uncorrelated(targets)
+    return replace(setup, targets=replace(targets, estimated=None), untargeted=untargeted)
 
 
 def _with_the_defaults_of_format_1(setup: Setup) -> Setup:
+    setup = _with_the_draws_as_in_format_2(setup)
     if setup.only_left_out:
         setup = replace(setup, untargeted=None)
     targets = setup.targets
     if targets.covariance is None:
         return setup
     if targets.from_draws:
-        uncorrelated = np.diag(np.diag(targets.covariance))
-        setup = replace(setup, targets=Targets(targets.names, targets.values, uncorrelated, correlations_known=False))
+        setup = replace(setup, targets=_uncorrelated(targets))
     if setup.bootstrap is None and setup.draws is None:
         setup = replace(setup, bootstrap=DRAWS_OF_FORMAT_1)
     return setup
 
 
 def plan_in_folder(plan: Plan, out: Folder) -> Plan:
-    """Format 1's plan for the same input, if that began the folder; or else the plan that is given."""
+    """An earlier release's plan for the same input, if that began the folder; or else the plan that is given."""
     name = plan.setup.description.name
-    if _may_be_of_format_1(out, name):
+    formats = _formats_at(out, name)
+    candidates = []
+    if 1 in formats:
+        candidates.append((1, _with_the_defaults_of_format_1(plan.setup)))
+    if 2 in formats and plan.setup.targets.estimated:
+        candidates.append((2, _with_the_draws_as_in_format_2(plan.setup)))
+    for begun_in, setup in candidates:
         with contextlib.suppress(InputError):
-            earlier = Plan(_with_the_defaults_of_format_1(plan.setup))
-            if is_of_format_1(out, name, earlier.configuration):
+            earlier = Plan(setup)
+            if _holds(out, name, earlier.configuration, [begun_in]):
                 return earlier
     return plan
 
@@ -144,11 +176,16 @@ class StudyOfFormat1(Study):
 
 
 def study_in_folder(study: Study, out: Folder) -> Study:
-    """Format 1's study of the same input, if that began the folder; or else the study that is given."""
-    if _may_be_of_format_1(out, "robustness"):
+    """An earlier release's study of the same input, if that began the folder; or else the study that is given."""
+    formats = _formats_at(out, "robustness")
+    candidates: list[tuple[int, Study]] = []
+    if 1 in formats:
+        parts = {each.name: getattr(study, each.name) for each in fields(study)}
+        candidates.append((1, replace(StudyOfFormat1(**parts), setup=_with_the_defaults_of_format_1(study.setup))))
+    if 2 in formats and study.setup.targets.estimated:
+        candidates.append((2, replace(study, setup=_with_the_draws_as_in_format_2(study.setup))))
+    for begun_in, earlier in candidates:
         with contextlib.suppress(InputError):
-            parts = {each.name: getattr(study, each.name) for each in fields(study)}
-            earlier = replace(StudyOfFormat1(**parts), setup=_with_the_defaults_of_format_1(study.setup))
-            if is_of_format_1(out, "robustness", {"command": "robustness", **earlier.identity()}):
+            if _holds(out, "robustness", {"command": "robustness", **earlier.identity()}, [begun_in]):
                 return earlier
     return study

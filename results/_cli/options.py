@@ -22,7 +22,7 @@ SHARED = {
     "targets": Annotated[Path | None, Option(metavar="FILE", help="Targets, with the columns moment, value and se.")],
     "covariance": Annotated[Path | None, Option(metavar="FILE", help="The covariance of the targets.")],
     "weights": Annotated[
-        str | None, Option(metavar="KIND", help="identity, diagonal, optimal, percent, or a matrix file.")
+        str | None, Option(metavar="KIND", help="identity, diagonal, optimal, percent, cross-fitted, or a matrix file.")
     ],
     "method": Annotated[
         str | None, Option("--method", metavar="SEARCH", help="global, least-squares, nelder-mead or smoothed.")

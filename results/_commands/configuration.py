@@ -18,7 +18,7 @@ from results._commands.models import find_model, find_outcomes, model_of_run, ou
 from results._commands.notices import collected_notices
 from results._commands.raw_data import DataTable, measure, uncounted_noise
 from smm.api import record_of
-from smm.estimation import Arguments, Setup, build_setup, without_data
+from smm.estimation import Arguments, Setup, build_setup, with_measurement, without_data
 from smm.fit import Notice, Record, cautions
 from smm.loading import ModelFile
 from smm.problem import WEIGHTINGS, listed, members, target_table
@@ -130,8 +130,7 @@ def read_configuration(path: str | Path | None, overrides: Overrides) -> Configu
             setup = replace(without_data(description, arguments), origin=origin)
             found = measure(setup, source.file.data, source.folder, overrides.jobs, overrides.progress)
             description, origin, files = found.description, found.origin, found.files
-            data = found.measurement
-            arguments = replace(arguments, targets=data.targets, covariance=data.covariance, draws=data.draws)
+            arguments = with_measurement(arguments, found.measurement)
 
         setup = without_data(description, arguments, source.run)
         arguments, at_start = _with_targets(arguments, setup, source, overrides)
@@ -216,7 +215,7 @@ def _with_targets(
         targets = read_targets(
             setup, overrides.targets, file.moments, moments, file.encoding, overrides.timeout, overrides.progress
         )
-        arguments = replace(arguments, targets=targets, covariance=None, draws=None)
+        arguments = replace(arguments, targets=targets, covariance=None, draws=None, raw=None)
     elif source.run:
         return arguments, None
     elif arguments.targets is None:
@@ -246,7 +245,7 @@ def _with_other_files(
         fitted = [name for name in target_table(arguments.targets).index if name not in others]
     if overrides.covariance is not None:
         read = partial(read_checked_matrix, overrides.covariance, definite=False, encoding=encoding)
-        arguments = replace(arguments, covariance=with_any_of(read, fitted, others))
+        arguments = replace(arguments, covariance=with_any_of(read, fitted, others), raw=None)
         if overrides.targets is not None:
             notices += _overridden_errors(arguments, fitted, overrides)
     if overrides.draws is not None:

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from smm._errors import InputError, suggestion
 from smm.api._fit import Fit, record_of, stored_outcomes
 from smm.api._runs import add_inference, plan_for, run_plan
 from smm.estimation import Arguments, build_setup, checked_exact
-from smm.inference import DEFAULT_CHAINS, MAX_CHAINS, MAX_STEPS, METHODS, Request, checked_draws
+from smm.fit import Record
+from smm.inference import DEFAULT_CHAINS, MAX_CHAINS, MAX_DRAWS, MAX_STEPS, METHODS, Request, checked_draws
 from smm.loading import Model
 from smm.problem import Description, describe, whole_number
 from smm.running import Workers
@@ -49,11 +52,12 @@ def estimate(
             floats. If it has an argument `seed`, it is a simulator, whose noise enters the standard errors. You may
             give a `Description` instead, which brings defaults for the next three arguments.
         targets: the data's moments, as `{name: (value, se)}` or as a DataFrame with the columns moment, value and se.
-            A further column `label` gives their labels.
+            A further column `label` gives their labels. A `data_moments.Measurement` brings its covariance and draws.
         parameters: `{name: {"start": 0.5, "lower": 0, "upper": 2}}` frees a parameter, and a bare number fixes it.
             Either bound may be left out. A list as the start makes a vector, which may have the `"constraint"`
             `"shares"` or `"increasing"`. `{"value": 0.96, "se": 0.01}` fixes a parameter and carries its error.
         weights: "diagonal" (the default), "identity", "optimal", "percent", or a DataFrame labelled by moment.
+            "cross-fitted" gives optimal weights without their bias, and needs a `Measurement` as the targets.
         seed: the seed of the search, the bootstrap and a simulator.
         covariance: the covariance of the targets, as a DataFrame labelled by moment. It replaces their `se`.
         method: the search, which is "global", "least-squares", "nelder-mead" or "smoothed". The last fits a smooth
@@ -129,6 +133,7 @@ def infer(
         moments: the model that was estimated.
         method: one of "bootstrap", "mcmc", "profile", "outcomes", "sandwich", "robust", "worst-case", "j-test",
             "sensitivity" and "elasticities".
+        draws: new bootstrap draws of the targets. The default is those that the fit was given, or else normal ones.
         steps: the length of each MCMC chain.
         chains: a factor on the number of MCMC walkers. More of them keep more workers busy.
         seed: the seed of bootstrap draws and chains. The default is the fit's, which a simulator always keeps.
@@ -153,6 +158,8 @@ def infer(
     elif isinstance(outcomes, Mapping):
         outcomes = {**(record.formulas or {}), **outcomes}
     setup = build_setup(describe(moments), Arguments(outcomes=outcomes), record)
+    if draws is None:
+        draws = _stored_draws(record, bootstrap)
     count, chosen_draws, all_draws = checked_draws(setup.targets, bootstrap if method == "bootstrap" else 0, draws)
     request = Request(
         seed=whole_number(setup.seed if seed is None else seed, "seed", 0, 2**31),
@@ -164,3 +171,16 @@ def infer(
         exact=checked_exact(exact) or setup.exact,
     )
     return add_inference(fit, setup, method, request, Workers(jobs, scheduler, progress, timeout, budget), out)
+
+
+def _stored_draws(record: Record, count: int | None) -> pd.DataFrame | None:
+    """A run that was given draws goes on using them, since normal ones would silently give other intervals."""
+    stored = record.given_draws
+    if stored is None:
+        return None
+    if count is not None and whole_number(count, "bootstrap", 0, MAX_DRAWS) > len(stored):
+        raise InputError(
+            f"{count} bootstrap draws are asked for, but this run holds only the {len(stored)} that it was given. "
+            "Ask for fewer, or give more as `draws`."
+        )
+    return pd.DataFrame(stored, columns=list(record.configuration.targets))

@@ -9,7 +9,7 @@ import pandas as pd
 from smm._errors import InputError, suggestion
 from smm.estimation._setup import Setup
 from smm.fit import Record
-from smm.problem import Description, labels_of_targets, split_targets
+from smm.problem import Description, Measurement, is_measurement, labels_of_targets, split_targets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +19,7 @@ class Arguments:
     Attributes:
         changes: further entries for the parameters, which apply after `parameters`, as `--set` does.
         only_left_out: whether the `untargeted` moments are only the rows of a file that were not chosen for the fit.
+        raw: the measured data from which the targets, their covariance and their draws were taken.
 
     The others are the arguments of `smm.estimate` with the same names.
     """
@@ -28,6 +29,7 @@ class Arguments:
     targets: Any = None
     covariance: Any = None
     draws: Any = None
+    raw: Measurement | None = None
     untargeted: Any = None
     only_left_out: bool = False
     measurement_error: Mapping[str, str] | None = None
@@ -46,12 +48,21 @@ class Arguments:
 
 def build_setup(description: Description, given: Arguments, run: Record | None = None) -> Setup:
     """The model's defaults, or else the setup of a stored `run`, with whatever is `given` in their place."""
+    if is_measurement(given.targets):
+        given = with_measurement(given, given.targets)
     setup = _with_data(without_data(description, given, run), given, is_stored=run is not None)
     for name, moment in (given.measurement_error or {}).items():
         if moment not in setup.targets.names:
             hint = suggestion(moment, setup.targets.names)
             raise InputError(f"The measurement error {name!r} has no target {moment!r}. {hint}")
     return setup
+
+
+def with_measurement(given: Arguments, data: Measurement) -> Arguments:
+    """Measured data give the targets, the covariance and the draws."""
+    if given.covariance is not None or given.draws is not None:
+        raise InputError("The measured targets bring their own covariance and draws. Leave those arguments out.")
+    return replace(given, targets=data.targets, covariance=data.covariance, draws=data.draws, raw=data)
 
 
 def without_data(description: Description, given: Arguments, run: Record | None = None) -> Setup:
@@ -99,5 +110,13 @@ def _with_data(setup: Setup, given: Arguments, is_stored: bool) -> Setup:
         draws = given.draws
     fitted, others = split_targets(targets, untargeted, covariance, draws)
     stated_labels = setup.labels
-    setup = replace(setup, targets=fitted, untargeted=others, only_left_out=given.only_left_out, draws=draws, labels={})
+    setup = replace(
+        setup,
+        targets=fitted,
+        untargeted=others,
+        only_left_out=given.only_left_out,
+        draws=draws,
+        raw=given.raw,
+        labels={},
+    )
     return setup.with_labels(labels_of_targets(targets)).with_labels(stated_labels)

@@ -21,6 +21,8 @@ def extended(record: Record, setup: Setup, method: str, request: Request, worker
     problem = setup.problem(record.windows)
     methods = _methods_to_add(record, method, has_outcomes=bool(setup.outcomes))
     record = replace(record, format=FORMAT, ancestors=[*record.ancestors, version(record)])
+    if method == "bootstrap":
+        record = record.with_draws(request.all_draws)
     if request.exact and record.search.smoothing is not None:
         ignored = cautions.NO_EFFECT(
             what="The option `exact`",

@@ -107,6 +107,7 @@ class Plan:
             exact=checked_exact(setup.exact),
             asked="estimate",
             outcomes=setup.outcome_functions(),
+            raw=setup.raw,
         )
         self.labels = setup.all_labels or None
         self.configuration = Configuration(
@@ -172,6 +173,8 @@ class Plan:
             learnt=self.setup.learnt,
             labels=self.labels,
         )
+        if not self.setup.effort.for_a_table:
+            record = record.with_draws(request.all_draws)
         methods = [] if found.stopped_in else [*inference.NOISES, *inference.METHODS.values()]
         effort = self.setup.effort
         return with_inference(record, estimate.true_ledger, "estimate", methods, request, effort, found.stopped_in)

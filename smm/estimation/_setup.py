@@ -16,10 +16,13 @@ from smm.estimation._starts import evenly_started, freed, within
 from smm.fit import Configuration, Notice
 from smm.loading import Model, identify
 from smm.problem import (
+    CROSS_FITTED,
     Bounds,
     Description,
+    Folds,
     Formulas,
     Label,
+    Measurement,
     Parameter,
     ParameterSpace,
     Problem,
@@ -33,8 +36,10 @@ from smm.problem import (
     checked_labels,
     finite_number,
     given_bounds,
+    influence_on,
     merged_labels,
     read_entry,
+    whole_number,
 )
 from smm.search import Effort, SearchOptions
 
@@ -48,6 +53,7 @@ class Setup:
         parameters: the bounds of the free parameters, the values of the rest, and any settings that were changed.
             A vector has an entry for each element.
         targets: the data moments that are fitted.
+        raw: the measured data that the targets come from, if they are at hand.
         simulated: the size of the sample that the description's simulator draws, or None for its exact moments.
         notices: warnings about the input.
         origin: where the model lies, so that a later command can find it.
@@ -71,6 +77,7 @@ class Setup:
     search: SearchOptions = SearchOptions()
     bootstrap: int | None = None
     draws: pd.DataFrame | None = None
+    raw: Measurement | None = None
     simulated: int | None = None
     simulation_ratio: float | None = None
     notices: tuple[Notice, ...] = ()
@@ -112,7 +119,14 @@ class Setup:
         return cls(
             description=replace(description, measurement_error=stored.measurement_error),
             parameters={**entries, **stored.settings},
-            targets=Targets(names, values, stored.covariance, stored.correlations_known),
+            targets=Targets(
+                names,
+                values,
+                stored.covariance,
+                stored.correlations_known,
+                estimated=stored.estimated_covariance,
+                folds=stored.folds,
+            ),
             weights=weights if isinstance(weights, str) else pd.DataFrame(weights, fitted, fitted),
             seed=stored.seed,
             search=stored.search,
@@ -263,6 +277,13 @@ class Setup:
         wanted = self.is_variant and self.search.method == "global" and not self.exact and self.simulated is None
         return self.description.coarse(self.function()[1]) if wanted and self.description.coarse else None
 
+    def _targets_with_folds(self) -> Targets:
+        is_cross_fitted = isinstance(self.weights, str) and self.weights == CROSS_FITTED
+        if not is_cross_fitted or self.raw is None:
+            return self.targets
+        seed = whole_number(self.seed, "seed", 0, 2**31)
+        return replace(self.targets, folds=Folds.dealt(influence_on(self.targets.names, self.raw), seed))
+
     def problem(self, windows: Mapping[str, tuple[float, float]] | None = None) -> Problem:
         """`windows` says how far the search looks where a bound is missing, if not as far as it does at first."""
         model, settings = self.function()
@@ -279,7 +300,7 @@ class Setup:
             model,
             identity,
             ParameterSpace(entries, self.vectors),
-            self.targets,
+            self._targets_with_folds(),
             self.weights,
             self.measurement_error,
             unbounded={name: sides for name, sides in missing.items() if any(sides)},

@@ -38,7 +38,7 @@ _NEAR_A_BOUND = 0.02
 
 
 def moment_rows(moments: np.ndarray, problem: Problem, inference: Inference) -> dict[str, MomentRow]:
-    targets = problem.targets
+    targets = problem.measured
     test = inference.of(FitTest)
     adjusted = test.t_adjusted if test else {}
     with_error, _ = problem.with_measurement_error(moments, targets.values)

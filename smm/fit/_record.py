@@ -1,7 +1,9 @@
 """Everything that an estimation found, as types. Their fields are the keys of result.json."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated
+
+import numpy as np
 
 from smm._json import ALWAYS, Array, Json, ParsedBy, digest, plain
 from smm.emulator import StoredEvaluations
@@ -124,11 +126,24 @@ class Record:
     windows: dict[str, tuple[float, float]] | None = None  # how far the search looked, where a bound is missing
     learnt: StoredEvaluations | None = None
     labels: dict[str, Label] | None = None
+    draws: Array | None = None  # the user's latest draws of the targets, if the configuration does not hold them all
 
     @property
     def stopped_in(self) -> str | None:
         """Where the budget stopped the estimation itself, if it did."""
         return work.stopped_in if (work := self.work.get("estimate")) else None
+
+    @property
+    def given_draws(self) -> Array | None:
+        """All the user's draws of the targets, [draw, moment]."""
+        return self.configuration.inference.draws if self.draws is None else self.draws
+
+    def with_draws(self, draws: Array | None) -> "Record":
+        """With these draws kept for later commands, unless they are the ones that it holds."""
+        held = self.given_draws
+        if draws is None or (held is not None and np.array_equal(held, draws)):
+            return self
+        return replace(self, draws=draws)
 
     @property
     def estimates(self) -> dict[str, Value]:

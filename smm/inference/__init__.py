@@ -14,7 +14,7 @@ from smm.inference._asymptotic.room import room_needed
 from smm.inference._asymptotic.sandwich import Sandwich, flat_parameters, sandwich, unidentified_parameters
 from smm.inference._asymptotic.worst_case import WorstCase, correlations_unknown, worst_case
 from smm.inference._better_fit import BetterFit
-from smm.inference._bootstrap.method import Bootstrap, bootstrap, checked_draws, disagreeing_errors
+from smm.inference._bootstrap.method import MAX_DRAWS, Bootstrap, bootstrap, checked_draws, disagreeing_errors
 from smm.inference._chain.quasi_posterior import MAX_CHAINS, MAX_STEPS, QuasiPosterior, quasi_posterior
 from smm.inference._diagnostics.elasticities import Elasticities, elasticities
 from smm.inference._diagnostics.fit_test import FitTest, fit_test, is_rejected
@@ -33,8 +33,9 @@ from smm.inference._diagnostics.weights_bias import (
 from smm.inference._estimate import DEFAULT_CHAINS, DEFAULT_STEPS, Estimate, Request
 from smm.inference._formulas import percentile_interval
 from smm.inference._noise.calibration import calibration, has_calibrated
-from smm.inference._noise.results import Calibration, SimulationNoise
+from smm.inference._noise.results import Calibration, SimulationNoise, WeightsNoise
 from smm.inference._noise.simulation import is_simulated, simulation_noise
+from smm.inference._noise.weights import can_measure_weights_noise, weights_noise
 from smm.inference._outcomes.method import has_outcomes, outcomes
 from smm.inference._outcomes.sources import MOST_OUTCOMES, Outcomes, check_outcomes, check_untargeted, named_results
 from smm.inference._sets.profile import (
@@ -102,6 +103,7 @@ METHODS = {
     "rivals": Method(CompetingMinima, competing_minima, unasked=has_competing_minima, is_check=True),
     "weights-bias": Method(WeightsBias, weights_bias, unasked=can_measure_bias, is_check=True),
     "sets-bias": Method(SetsBias, sets_bias, unasked=can_measure_bias_of_sets, is_check=True),
+    "weights-noise": Method(WeightsNoise, weights_noise, unasked=can_measure_weights_noise, is_check=True),
     "robust": Method(Robust, robust, unasked=is_affordable),
     "sensitivity": Method(Sensitivity, measure_sensitivity, unasked=_has_errors),
     "bootstrap": Method(Bootstrap, bootstrap, unasked=_has_draws_to_estimate),

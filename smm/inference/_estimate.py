@@ -14,13 +14,14 @@ from smm._json import plain
 from smm.emulator import Accuracy, Emulator, StoredEvaluations
 from smm.fit import Inference, Interval, Notice, cautions
 from smm.inference._derivatives import Derivatives, differentiate, from_the_search, of_the_surface
-from smm.inference._formulas import Z, percentile_interval, sensitivity
+from smm.inference._estimated_covariance import limit_of_q
+from smm.inference._formulas import Z, percentile_interval, residual_maker, sensitivity
 from smm.inference._identification import FailureKind, IdentificationFailure, check_identification
 from smm.inference._linearisation import Linearisation, on_edge
-from smm.inference._noise.results import Calibration, SimulationNoise
+from smm.inference._noise.results import Calibration, SimulationNoise, WeightsNoise
 from smm.inference._overprecision import count_overprecise
 from smm.loading import Model
-from smm.problem import Distance, inverse_root, is_diagonal
+from smm.problem import Distance, Measurement, inverse_root, is_diagonal
 from smm.running import Ledger
 from smm.search import Effort, OtherOptimum, SearchResult
 from smm.smoothing import SHARE_IN_PLACE_OF_ERROR, SmoothedLedger, SmoothSurface
@@ -50,6 +51,7 @@ class Request:
         draws: the user's resampled targets that the bootstrap estimates again, [draw, moment]. If it is None, the
             bootstrap makes normal draws.
         all_draws: all the user's resampled targets, even those beyond `bootstrap`. They show the targets' skewness.
+        raw: the measured data that the targets come from, if they are at hand.
         simulation_ratio: the number of simulated observations for each real one, if the user gave it.
         steps: the length of the quasi-posterior's chain. If it is None, the method chooses.
         chains: the multiple of its least number of walkers that the quasi-posterior runs.
@@ -63,6 +65,7 @@ class Request:
     bootstrap: int = 0
     draws: np.ndarray | None = None
     all_draws: np.ndarray | None = None
+    raw: Measurement | None = None
     simulation_ratio: float | None = None
     steps: int | None = None
     chains: int = DEFAULT_CHAINS
@@ -169,6 +172,20 @@ class Estimate:
             return sampling
         return sampling + simulation.covariance
 
+    @property
+    def covariance_under_misfit(self) -> np.ndarray:
+        """S, with the noise in estimated weights if the model is rejected and that noise is known."""
+        weights = self.inference.of(WeightsNoise)
+        return self.covariance if weights is None else weights.added_to(self.covariance)
+
+    @property
+    def weighted_gap(self) -> np.ndarray:
+        """Wg, with zeros for the targets that are not fitted."""
+        problem = self.problem
+        weighted_gap = np.zeros(len(self.moments))
+        weighted_gap[problem.fitted] = problem.root.T @ (problem.root @ self.gap)
+        return weighted_gap
+
     @cached_property
     def scale(self) -> np.ndarray:
         """The yardstick of each moment: its standard error, or else a share of its size."""
@@ -184,7 +201,7 @@ class Estimate:
         simulation = self.inference.of(SimulationNoise)
         if simulation is None and not problem.calibrated and problem.optimal_distance:
             return problem.optimal_distance
-        root = inverse_root(problem.on_fitted(self.covariance), problem.redundant)
+        root = inverse_root(problem.to_invert(problem.on_fitted(self.covariance)), problem.redundant)
         if simulation and simulation.seeds:
             root = root / np.sqrt(_bias_of_inverse(root, problem.on_fitted(simulation.covariance), simulation.seeds))
         return Distance(root, problem.targets, problem.fitted)
@@ -204,7 +221,13 @@ class Estimate:
         sampling = problem.targets.covariance
         if sampling is None or is_diagonal(sampling) or self.full_rank is None:
             return 0
-        return count_overprecise(self.full_rank.best[problem.fitted], problem.on_fitted(sampling), problem.redundant)
+        jacobian = self.full_rank.best[problem.fitted]
+        covariance = problem.on_fitted(sampling)
+        if not problem.redundant:
+            covariance = problem.to_invert(covariance)
+        root = self.optimal_distance.root
+        least_q = float(np.sum((root @ residual_maker(jacobian, root) @ self.gap) ** 2))
+        return count_overprecise(jacobian, covariance, problem.redundant, least_q / limit_of_q(problem))
 
     # The derivatives, at three levels of trust: `derivatives`, `full_rank` and `linear`.
 

@@ -6,7 +6,8 @@ as shares that sum to one, also makes the covariance singular. It does no harm, 
 
 1. If the model can move a combination whose variance is zero, count all such combinations.
 2. Moments that are not means leave those combinations a little variance. So count the small eigenvalues instead, if
-   there are several and optimal weights promise a precision that is too good to be true.
+   there are several, if optimal weights promise a precision that is too good to be true, and if the data belie it.
+   Errors that really are that precise, as along a smooth age profile, leave gaps that are as small as promised.
 
 The rule is our own, and its thresholds are rules of thumb.
 """
@@ -27,10 +28,16 @@ _FEWEST_SMALL_EIGENVALUES = 3
 _SHARE_OF_A_COMMON_FACTOR = 0.5
 # It is suspect if optimal weights divide a standard error by more than this, as nine times the data would.
 _LARGEST_PLAUSIBLE_GAIN = 3
+# The data belie a covariance if they miss the model by this many times the limit. Chance next to never does that.
+_BELIED = 2
 
 
-def count_overprecise(jacobian: np.ndarray, covariance: np.ndarray, redundant: int) -> int:
-    """The number of such combinations. `redundant` is the number of moments that follow exactly from the others."""
+def count_overprecise(jacobian: np.ndarray, covariance: np.ndarray, redundant: int, misfit: float) -> int:
+    """The number of such combinations.
+
+    `redundant` is the number of moments that follow exactly from the others. `misfit` is the least g'S^-1 g, as a
+    multiple of its 5% limit.
+    """
     eigenvalues, eigenvectors = spectrum(covariance)
     errors = np.sqrt(np.diag(covariance))
     is_zero = eigenvalues == 0
@@ -40,7 +47,7 @@ def count_overprecise(jacobian: np.ndarray, covariance: np.ndarray, redundant: i
 
     small_count = int(np.sum((eigenvalues > 0) & (eigenvalues < _SMALL_EIGENVALUE)))
     has_common_factor = eigenvalues[-1] >= _SHARE_OF_A_COMMON_FACTOR * len(eigenvalues)
-    if small_count < _FEWEST_SMALL_EIGENVALUES or has_common_factor:
+    if small_count < _FEWEST_SMALL_EIGENVALUES or has_common_factor or misfit < _BELIED:
         return 0
     under_optimal_weights = sandwich_errors(sensitivity(jacobian, inverse_root(covariance, redundant)), covariance)
     under_diagonal_weights = sandwich_errors(sensitivity(jacobian, np.diag(1 / errors)), covariance)

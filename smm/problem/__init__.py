@@ -2,6 +2,7 @@
 
 from smm._errors import listed, suggestion
 from smm._vectors import Vector, flattened, grouped
+from smm.problem._cross_fitting import Folds
 from smm.problem._description import (
     Description,
     Edition,
@@ -18,6 +19,7 @@ from smm.problem._description import (
 from smm.problem._entries import check_constraint, read_entry
 from smm.problem._formulas import Formulas
 from smm.problem._labels import Label, checked_labels, label_of, merged_labels, pieces
+from smm.problem._measured import Measurement, influence_on, is_measurement
 from smm.problem._parameters import (
     Bounds,
     Parameter,
@@ -28,7 +30,8 @@ from smm.problem._parameters import (
 )
 from smm.problem._problem import CALIBRATED_REACH, Problem, Statement
 from smm.problem._rank import correlation, inverse_root, is_diagonal, spectrum
+from smm.problem._shrinkage import DRAWS_A_MOMENT, EstimatedCovariance
 from smm.problem._space import ParameterSpace
 from smm.problem._targets import Targets, aligned_matrix, labelled_values, labels_of_targets, make_targets, target_table
 from smm.problem._untargeted import Untargeted, members, split_targets
-from smm.problem._weighting import WEIGHTINGS, Distance, sum_of_squares
+from smm.problem._weighting import CROSS_FITTED, WEIGHTINGS, Distance, sum_of_squares

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,14 @@ from smm._errors import InputError
 from smm._json import Array, Json
 from smm._vectors import Vector
 from smm.loading import Model, takes_seed
+from smm.problem._cross_fitting import Folds, cross_fit
 from smm.problem._parameters import Bounds
 from smm.problem._rank import inverse_root, redundant_moments
+from smm.problem._shrinkage import EstimatedCovariance
 from smm.problem._space import ParameterSpace
 from smm.problem._targets import Targets
 from smm.problem._untargeted import Untargeted
-from smm.problem._weighting import Distance, weighting_root
+from smm.problem._weighting import CROSS_FITTED, Distance, weighting_root
 
 CALIBRATED_REACH = 2  # standard errors, on each side
 
@@ -39,6 +41,8 @@ class Statement:
     unbounded: dict[str, tuple[bool, bool]] | None = None  # below and above, where `parameters` says how far to look
     calibrated: dict[str, float] | None = None  # the standard errors of fixed parameters
     untargeted: Untargeted | None = None
+    estimated_covariance: EstimatedCovariance | None = None
+    folds: Folds | None = None
 
 
 class Problem:
@@ -46,6 +50,12 @@ class Problem:
 
     `measurement_error` maps a name to a target that is a variance. That target stays out of the objective,
     and is met instead by a measurement-error variance of that name, max(data - model, 0).
+
+    Attributes:
+        measured: the data's moments, as the user gave them.
+        targets: what is fitted. It is `measured`, except under cross-fitted weights.
+        redundant: how many of the fitted moments follow from the others.
+        root: the matrix R with R'R = W.
     """
 
     def __init__(
@@ -73,20 +83,59 @@ class Problem:
         if not self.fitted_names:
             raise InputError("Every target is met by measurement error, so none is left to fit.")
         self.weights = weights if isinstance(weights, str) else "matrix"
-        covariance = None if targets.covariance is None else self.on_fitted(targets.covariance)
-        self.redundant = 0 if covariance is None else redundant_moments(covariance)
-        data = dict(zip(self.fitted_names, targets.values[self.fitted].tolist(), strict=True))
-        self.root = weighting_root(weights, data, covariance, self.redundant)
-        self.distance = Distance(self.root, targets, self.fitted)
+        self.measured = targets
+        self.redundant = self._count_redundant()
+        # The covariance that the weights are made from, if they are made from one.
+        self._weighed_by = None if targets.covariance is None else self.to_invert(self.on_fitted(targets.covariance))
+        if self.weights == CROSS_FITTED:
+            self._cross_fit()
+        self.root = self._root_of(weights, self._weighed_by)
+        self.distance = Distance(self.root, self.targets, self.fitted)
+
+    def _count_redundant(self) -> int:
+        if self.targets.covariance is None:
+            return 0
+        redundant = redundant_moments(self.on_fitted(self.targets.covariance))
+        estimated = self.targets.estimated
+        # The covariance of n draws has a rank of at most n - 1, which says nothing of identities among the moments.
+        if estimated and len(self.fitted) - redundant >= estimated.draws - 1:
+            return 0
+        return redundant
+
+    def _cross_fit(self) -> None:
+        measured = self.measured
+        if measured.folds is None or measured.covariance is None:
+            raise InputError(
+                "Cross-fitted weights need the raw data. Give the configuration a table [data], or in Python give "
+                "the result of data_moments.measure or data_moments.bootstrap as the targets."
+            )
+        found = cross_fit(measured.folds, measured.covariance, self.fitted, self.redundant)
+        self.targets = replace(
+            measured, values=measured.values + found.shift, covariance=found.covariance, estimated=None
+        )
+        self._weighed_by = found.inverse_weights
+
+    def _root_of(self, weights: str | pd.DataFrame, covariance: np.ndarray | None) -> np.ndarray:
+        data = dict(zip(self.fitted_names, self.targets.values[self.fitted].tolist(), strict=True))
+        return weighting_root(weights, data, covariance, self.redundant)
+
+    @property
+    def is_overidentified(self) -> bool:
+        """Whether there are more independent moments than free parameters. Only then do the weights matter."""
+        return len(self.fitted) - self.redundant > len(self.space.free)
+
+    def to_invert(self, covariance: np.ndarray) -> np.ndarray:
+        """A covariance of the moments, shrunk if the data's comes from too few draws to be inverted as it is."""
+        estimated = self.targets.estimated
+        return covariance if estimated is None else estimated.shrunk(covariance)
 
     @cached_property
     def optimal_distance(self) -> Distance | None:
         """Q = g'S^-1 g for the data's covariance S, if there is one."""
         if self.targets.covariance is None:
             return None
-        return Distance(
-            inverse_root(self.on_fitted(self.targets.covariance), self.redundant), self.targets, self.fitted
-        )
+        root = inverse_root(self.to_invert(self.on_fitted(self.targets.covariance)), self.redundant)
+        return Distance(root, self.targets, self.fitted)
 
     def is_implausible(self, objective: float) -> bool:
         """Whether the true parameters give so high an objective in under 5% of samples, by Satterthwaite's rule."""
@@ -127,19 +176,17 @@ class Problem:
 
         A moment that jumps by many standard errors would otherwise have the weight of a precise one.
         """
-        if self.targets.covariance is None or self.weights not in ("diagonal", "optimal"):
+        if self._weighed_by is None or self.weights not in ("diagonal", "optimal", CROSS_FITTED):
             return self
         if not self.targets.correlations_known:
             roughness = np.diag(np.diag(roughness))
-        data = dict(zip(self.fitted_names, self.targets.values[self.fitted].tolist(), strict=True))
         other = copy.copy(self)
-        covariance = self.on_fitted(self.targets.covariance + roughness)
-        other.root = weighting_root(self.weights, data, covariance, self.redundant)
+        other.root = self._root_of(self.weights, self._weighed_by + self.on_fitted(roughness))
         other.distance = Distance(other.root, self.targets, self.fitted)
         return other
 
     def statement(self) -> Statement:
-        targets = self.targets
+        targets = self.measured
         return Statement(
             self.space.entries,
             dict(zip(targets.names, targets.values.tolist(), strict=True)),
@@ -151,4 +198,6 @@ class Problem:
             unbounded=self.unbounded or None,
             calibrated=self.calibrated or None,
             untargeted=self.untargeted,
+            estimated_covariance=targets.estimated,
+            folds=targets.folds if self.weights == CROSS_FITTED else None,
         )

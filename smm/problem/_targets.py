@@ -1,5 +1,6 @@
 """The data moments and their covariance. Everything is matched by name."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,22 +10,35 @@ import pandas as pd
 
 from smm._errors import InputError, listed
 from smm._vectors import flattened
+from smm.problem._cross_fitting import Folds
 from smm.problem._labels import as_label
 from smm.problem._parameters import finite_number
 from smm.problem._rank import correlation, spectrum
+from smm.problem._shrinkage import DRAWS_A_MOMENT, EstimatedCovariance, is_covariance_of
 
 MAX_MOMENTS = 2000
-# With fewer draws for each moment, noise in their correlations would inflate every test.
-_DRAWS_A_MOMENT = 5
+# Correlations from fewer draws would make a standard error uncertain by over a sixth, so they are left unknown.
+_FEWEST_DRAWS = 20
 
 
 @dataclass(frozen=True)
 class Targets:
+    """The data's moments.
+
+    Attributes:
+        covariance: None if they have no standard errors. It is diagonal unless `correlations_known`.
+        from_draws: whether we took the correlations from the bootstrap draws.
+        estimated: how the covariance was estimated, if it is known to come from draws.
+        folds: the split of the raw data, for cross-fitted weights.
+    """
+
     names: list[str]
     values: np.ndarray
     covariance: np.ndarray | None
     correlations_known: bool
-    from_draws: bool = False  # the correlations are those of the bootstrap draws
+    from_draws: bool = False
+    estimated: EstimatedCovariance | None = None
+    folds: Folds | None = None
 
     @property
     def se(self) -> np.ndarray | None:
@@ -55,7 +69,8 @@ def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Tar
     refuse_duplicates(names, "The targets")
     values = np.array([finite_number(value, f"The target {name!r}") for name, value, _ in rows])
     if covariance is not None:
-        return Targets(names, values, aligned_matrix(covariance, names, "The covariance", definite=False), True)
+        matrix = aligned_matrix(covariance, names, "The covariance", definite=False)
+        return Targets(names, values, matrix, True, estimated=_if_estimated_from(draws, matrix, names))
 
     lacking = [str(name) for name, _, se in rows if se is None or pd.isna(se)]
     if len(lacking) == len(names):
@@ -71,11 +86,22 @@ def make_targets(targets: Any, covariance: Any = None, draws: Any = None) -> Tar
         if se <= 0:
             raise InputError(f"The standard error of {name!r} is {se:g}. Give a positive number.")
     sample = np.empty((0, len(names))) if draws is None else labelled_values(draws, "The draws", names)
-    if len(names) == 1 or len(sample) < _DRAWS_A_MOMENT * len(names):
+    if len(names) == 1 or len(sample) < min(_FEWEST_DRAWS, DRAWS_A_MOMENT * len(names)):
         return Targets(names, values, np.diag(errors**2), False)
     matrix = correlation(np.cov(sample.T)) * np.outer(errors, errors)
     np.fill_diagonal(matrix, errors**2)
-    return Targets(names, values, matrix, True, from_draws=True)
+    return Targets(names, values, matrix, True, from_draws=True, estimated=EstimatedCovariance.of(sample))
+
+
+def _if_estimated_from(draws: Any, covariance: np.ndarray, names: Sequence[str]) -> EstimatedCovariance | None:
+    """Measured data bring both a covariance and the draws that it was computed from."""
+    if draws is None or len(names) == 1:
+        return None
+    with contextlib.suppress(InputError):  # the bootstrap says what is wrong with them
+        sample = labelled_values(draws, "The draws", names)
+        if len(sample) >= _FEWEST_DRAWS and is_covariance_of(covariance, sample):
+            return EstimatedCovariance.of(sample)
+    return None
 
 
 def _rows(targets: Any) -> list[tuple[Any, Any, Any]]:

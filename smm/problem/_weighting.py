@@ -3,10 +3,11 @@
 The distance is g'Wg, where g is the model's moments less the data's. With S for the covariance of the data's moments,
 the named choices of W are these.
 
-    identity    the identity matrix
-    diagonal    one over each moment's variance
-    optimal     the inverse of S, which gives the smallest asymptotic variance (Hansen, 1982)
-    percent     one over the square of each target, so that the distance sums squared relative errors
+    identity      the identity matrix
+    diagonal      one over each moment's variance
+    optimal       the inverse of S, which gives the smallest asymptotic variance (Hansen, 1982)
+    percent       one over the square of each target, so that the distance sums squared relative errors
+    cross-fitted  optimal weights for each fold of the raw data, from the other folds (`_cross_fitting.py`)
 
 W is held as a *root*: a matrix R with R'R = W. The distance is then the sum of squares of the *residuals* Rg, which is
 the form that a least-squares search needs.
@@ -22,7 +23,8 @@ from smm._errors import InputError, listed, suggestion
 from smm.problem._rank import inverse_root, is_diagonal
 from smm.problem._targets import Targets, aligned_matrix
 
-WEIGHTINGS = ("identity", "diagonal", "optimal", "percent")
+CROSS_FITTED = "cross-fitted"
+WEIGHTINGS = ("identity", "diagonal", "optimal", "percent", CROSS_FITTED)
 
 # A target below this counts as zero for percent weights, since one over its square would come near to overflowing.
 _SMALLEST_TARGET = 1e-150
@@ -35,7 +37,10 @@ _ONE_PER_CENT = 0.01
 def weighting_root(
     weights: str | pd.DataFrame, data: Mapping[str, float], covariance: np.ndarray | None, redundant: int
 ) -> np.ndarray:
-    """The root of a named weighting, or of the user's matrix. `redundant` moments follow from the others."""
+    """The root of a named weighting, or of the user's matrix.
+
+    `covariance` is the matrix that the weights are made from, in which `redundant` moments follow from the others.
+    """
     names = list(data)
     if not isinstance(weights, str):
         return np.linalg.cholesky(aligned_matrix(weights, names, "The weighting matrix")).T
@@ -50,7 +55,7 @@ def weighting_root(
         return np.diag(1 / np.abs(list(data.values())))
     if covariance is None:
         raise InputError(f"{weights!r} weights need the targets' standard errors. Give them, or use 'identity'.")
-    if weights == "optimal":
+    if weights in ("optimal", CROSS_FITTED):
         return inverse_root(covariance, redundant)
     return np.diag(np.diag(covariance) ** -0.5)
 

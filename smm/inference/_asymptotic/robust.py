@@ -1,10 +1,10 @@
-"""Standard errors that stay valid when the model does not fit (Hall and Inoue, 2003), with W taken as fixed.
+"""Standard errors that stay valid when the model does not fit (Hall and Inoue, 2003).
 
 The sandwich assumes that g is zero in the limit. If it is not, the Hessian of g'Wg / 2 has a second term:
 
     H = G'WG + C,  where C is the Hessian of the weighted sum (Wg)' moments, with Wg held fixed.
 
-The loadings are then -H^-1 G'W in place of L.
+The loadings are then -H^-1 G'W in place of L. The noise in estimated weights is added to S where it is known.
 
 1. Take C by finite differences, and compute the standard errors.
 2. Repeat with wider steps until two results in a row agree, since the misfit multiplies any jumps in the moments.
@@ -134,7 +134,7 @@ def _last_two_agree(attempts: list[_Attempt]) -> bool:
 def _attempt(estimate: Estimate, derivatives: Derivatives, steps: np.ndarray) -> _Attempt | None:
     """The errors with C taken at these steps. It is None if the model fails, or H is not positive definite."""
     problem = estimate.problem
-    curvature = hessian(estimate.ledger, estimate.point, steps, weights=_weighted_gap(estimate))
+    curvature = hessian(estimate.ledger, estimate.point, steps, weights=estimate.weighted_gap)
     if curvature is None:
         return None
     weighted_jacobian = problem.root @ derivatives.best[problem.fitted]
@@ -142,16 +142,8 @@ def _attempt(estimate: Estimate, derivatives: Derivatives, steps: np.ndarray) ->
     if inverse is None:
         return None
     loadings = -inverse @ weighted_jacobian.T @ problem.root
-    errors = sandwich_errors(estimate.influence(derivatives, loadings), estimate.covariance)
+    errors = sandwich_errors(estimate.influence(derivatives, loadings), estimate.covariance_under_misfit)
     return _Attempt(steps=steps, inverse_hessian=inverse, errors=errors)
-
-
-def _weighted_gap(estimate: Estimate) -> np.ndarray:
-    """Wg, with zeros for the targets that are not fitted."""
-    problem = estimate.problem
-    weighted_gap = np.zeros(len(estimate.moments))
-    weighted_gap[problem.fitted] = problem.root.T @ (problem.root @ estimate.gap)
-    return weighted_gap
 
 
 def _with_noise_in_jacobian(estimate: Estimate, attempt: _Attempt) -> np.ndarray:
@@ -174,7 +166,7 @@ def _gradients_under_other_seeds(estimate: Estimate, steps: np.ndarray) -> np.nd
     points = centre + np.vstack([np.diag(steps), -np.diag(steps)])
     seeds = estimate.ledger.seed + 1 + np.arange(_SEEDS)
     moments = estimate.ledger.moments(np.tile(points, (_SEEDS, 1)), seeds=seeds.repeat(len(points)))
-    weighted_sums = (moments @ _weighted_gap(estimate)).reshape(_SEEDS, len(points))
+    weighted_sums = (moments @ estimate.weighted_gap).reshape(_SEEDS, len(points))
     forward, backward = np.split(weighted_sums, 2, axis=1)
     return (forward - backward) / (2 * steps)
 

@@ -1,10 +1,12 @@
 """The draws of the data moments on which the bootstrap estimates the model again.
 
-A draw is d* = d + e + u - C z. Its terms are made in this order:
+A draw is d* = d + e + u + w - C z. Its terms are made in this order:
 
 1. d + e is a row of the user's own draws, or else the targets d plus a normal error with their covariance.
 2. u is a simulator's noise, which is normal.
-3. z holds a standard normal error for each calibrated parameter, and C the effects of those errors on the moments.
+3. w is the move of the data that would have the same effect as the noise in estimated weights (`_noise/weights.py`).
+   It is there only if the model is rejected, and is normal conditional on e + u.
+4. z holds a standard normal error for each calibrated parameter, and C the effects of those errors on the moments.
 
 The errors of untargeted moments are drawn from their normal distribution conditional on e + u.
 """
@@ -15,11 +17,13 @@ import numpy as np
 
 from smm._streams import Stream, generator
 from smm.inference._estimate import Estimate, Request
-from smm.inference._noise.results import Calibration, SimulationNoise
-from smm.problem import correlation
+from smm.inference._noise.results import Calibration, SimulationNoise, WeightsNoise
+from smm.problem import CROSS_FITTED, correlation
 
 # The untargeted moments' own errors must be independent of the targets' draws, so they take a far-off seed.
 _UNTARGETED_SEED_OFFSET = 2**32
+# So must the noise in the weights.
+_WEIGHTS_SEED_OFFSET = 2**33
 # An eigenvalue of the targets' correlation matrix under this share of the largest is rounding, and is not inverted.
 _RANK_TOLERANCE = 1e-8
 
@@ -47,6 +51,10 @@ def make_draws(estimate: Estimate, request: Request) -> Draws:
     count = request.bootstrap
     targets = _draws_of_targets(estimate, request)
     untargeted = _untargeted_errors(estimate, targets, request.seed)
+    weights = estimate.inference.of(WeightsNoise)
+    if weights is not None:
+        seed = request.seed + _WEIGHTS_SEED_OFFSET
+        targets = targets + conditional_errors(targets, estimate.noise, weights.with_targets, weights.covariance, seed)
 
     calibration = estimate.inference.of(Calibration)
     if calibration is None:
@@ -55,6 +63,11 @@ def make_draws(estimate: Estimate, request: Request) -> Draws:
     calibrated = random.standard_normal((count, len(estimate.problem.calibrated)))
     # A calibrated parameter that raises the model's moments does what lowering the data would do.
     return Draws(targets - calibrated @ calibration.effects.T, calibrated, untargeted)
+
+
+def given_draws(estimate: Estimate, request: Request) -> np.ndarray | None:
+    """The user's draws, if they are draws of what is fitted. Cross-fitting reweighs the data, so then they are not."""
+    return None if estimate.problem.weights == CROSS_FITTED else request.draws
 
 
 def normal_errors(covariance: np.ndarray, count: int, seed: int) -> np.ndarray:
@@ -70,13 +83,14 @@ def normal_errors(covariance: np.ndarray, count: int, seed: int) -> np.ndarray:
 
 def _draws_of_targets(estimate: Estimate, request: Request) -> np.ndarray:
     """The targets with their sampling error and any simulator's noise."""
-    if request.draws is None:
+    given = given_draws(estimate, request)
+    if given is None:
         # This covariance includes the simulator's noise.
         return estimate.problem.targets.values + normal_errors(estimate.noise, request.bootstrap, request.seed)
     simulation = estimate.inference.of(SimulationNoise)
     if simulation is None:
-        return request.draws
-    return request.draws + normal_errors(simulation.covariance, request.bootstrap, request.seed)
+        return given
+    return given + normal_errors(simulation.covariance, request.bootstrap, request.seed)
 
 
 def _untargeted_errors(estimate: Estimate, draws: np.ndarray, seed: int) -> dict[str, np.ndarray]:

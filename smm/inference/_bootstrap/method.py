@@ -24,7 +24,7 @@ from smm.fit import Inference, Intervals, Notice, Withheld, by_name, cautions
 from smm.inference._asymptotic.sandwich import Sandwich, flat_parameters
 from smm.inference._better_fit import check_for_better_fit
 from smm.inference._bootstrap import checks
-from smm.inference._bootstrap.draws import Draws, make_draws
+from smm.inference._bootstrap.draws import Draws, given_draws, make_draws
 from smm.inference._bootstrap.feasibility import MOST_BLOCKED_SHARE
 from smm.inference._bootstrap.on_emulator import solve_on_emulator
 from smm.inference._bootstrap.on_model import solve_on_model
@@ -104,11 +104,11 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
     linear = estimate.linear
     if isinstance(linear, IdentificationFailure) and linear.kind is FailureKind.FEASIBLE_BOUNDARY:
         return Withheld(withheld=linear.reason)
-    solved, accuracy = _solve(estimate, draws.targets, request.exact)
+    solved, accuracy = solve_draws(estimate, draws.targets, request.exact)
 
     warnings: list[Notice] = []
     if request.draws is not None:
-        warnings += checks.warn_if_off_centre(estimate.problem.targets, request.draws)
+        warnings += checks.warn_if_off_centre(estimate.problem.measured, request.draws)
     blocked_share = solved.blocked.mean()
     if blocked_share > MOST_BLOCKED_SHARE:
         warnings.append(cautions.AT_FEASIBLE_BOUNDARY(what=f"{blocked_share:.0%} of the bootstrap's draws end"))
@@ -128,7 +128,7 @@ def bootstrap(estimate: Estimate, request: Request) -> Bootstrap | Withheld:
     return replace(result, emulator=accuracy, warnings=warnings)
 
 
-def _solve(estimate: Estimate, draws: np.ndarray, exact: bool) -> tuple[Solutions, Accuracy | None]:
+def solve_draws(estimate: Estimate, draws: np.ndarray, exact: bool) -> tuple[Solutions, Accuracy | None]:
     """The solutions, and the emulator's accuracy if it was tried."""
     if exact or len(draws) < _FEWEST_EMULATED or not estimate.can_emulate:
         return solve_on_model(estimate, draws), None
@@ -159,7 +159,7 @@ def _summarise(estimate: Estimate, request: Request, solved: Solutions, draws: D
     on_upper = np.hstack([on_upper, np.zeros(variances.shape, bool)])
     return Bootstrap(
         count=request.bootstrap,
-        source="normal" if request.draws is None else "given",
+        source="normal" if given_draws(estimate, request) is None else "given",
         failures=failures,
         intervals=estimate.sample_intervals(values, solved.local_minimum),
         share_on_lower=by_name(estimate.names, on_lower.mean(axis=0)),

@@ -13,12 +13,12 @@ at most 5% of samples. It rejects just when the confidence set of Stock and Wrig
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
 from smm.fit import Inference, Notice, Result, by_name, cautions
 from smm.inference._better_fit import check_for_better_fit
 from smm.inference._diagnostics.j_test import JTest
 from smm.inference._estimate import Estimate, Request
+from smm.inference._estimated_covariance import limit_of_q
 from smm.inference._formulas import LEVEL, Z, residual_maker, sandwich_errors
 from smm.inference._sets.curves import NONE_HELD, Landscape, Node
 
@@ -87,7 +87,7 @@ def _statistic_and_limits(estimate: Estimate, minima: list[Node]) -> tuple[float
         return float(np.sum(t_ratios**2)), limit, limit
 
     degrees_of_freedom = len(distance.root)
-    chi2_limit = _chi2_limit(estimate)
+    chi2_limit = limit_of_q(estimate.problem)
     statistic = min((minimum.objective for minimum in minima), default=float(distance(estimate.moments)))
     if estimate.problem.targets.correlations_known:
         return statistic, chi2_limit, chi2_limit
@@ -99,16 +99,12 @@ def _limit_under_any_correlations(count: int) -> float:
     return count * Z**2
 
 
-def _chi2_limit(estimate: Estimate) -> float:
-    return float(chdtri(len(estimate.optimal_distance.root), 1 - LEVEL))
-
-
 def _minima_of_q(estimate: Estimate) -> list[Node]:
     """Minimises Q from every known local minimum. The estimate minimises g'Wg, which may have other weights.
 
     None is sought if the estimate's own Q is low enough, or cannot be trusted.
     """
-    if estimate.overprecise or estimate.optimal_distance(estimate.moments) <= _chi2_limit(estimate):
+    if estimate.overprecise or estimate.optimal_distance(estimate.moments) <= limit_of_q(estimate.problem):
         return []
     starts = [estimate.point] + [other.point for other in estimate.search.other_optima]
     return Landscape(estimate, estimate.ledger).minimise(starts, NONE_HELD, _TOLERANCE)

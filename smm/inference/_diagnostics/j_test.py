@@ -6,7 +6,7 @@ M S M'. As many of those are positive as there are moments beyond the parameters
 one, and J is chi-squared.
 
 1. Compute the eigenvalues.
-2. Compute the p-value of J under that weighted sum.
+2. Compute the p-value of J under that weighted sum, or under Hotelling's distribution if W inverts an estimated S.
 3. If it rejects, but the correlations are unknown, ask whether it would under all correlations. By the test of Cocci
    and Plagborg-Møller (2024), it does if J exceeds 1.96^2 times the largest mean that any correlations give it.
 """
@@ -18,6 +18,7 @@ import numpy as np
 from smm.fit import Result, Withheld
 from smm.inference._diagnostics.chi2_mixture import chi2_mixture_tail
 from smm.inference._estimate import Estimate, Request
+from smm.inference._estimated_covariance import hotelling_tail
 from smm.inference._formulas import LEVEL, Z, residual_maker, worst_case_trace
 from smm.inference._identification import IdentificationFailure
 
@@ -61,7 +62,9 @@ def j_test(estimate: Estimate, _: Request) -> JTest | Withheld:
     eigenvalues = np.linalg.eigvalsh(to_residuals @ problem.on_fitted(estimate.covariance) @ to_residuals.T)
     weights = eigenvalues[::-1][:df].clip(min=0)
     statistic = float(problem.distance(estimate.moments))
-    p_value = chi2_mixture_tail(statistic, weights)
+    p_value = hotelling_tail(problem, statistic, df, mean=float(weights.sum()))
+    if p_value is None:
+        p_value = chi2_mixture_tail(statistic, weights)
 
     rejected_in_worst_case = None
     if p_value < 1 - LEVEL and not problem.targets.correlations_known:

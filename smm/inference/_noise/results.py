@@ -1,4 +1,4 @@
-"""The two results that add to the covariance S of the moments. `Estimate` reads them, so they stand apart."""
+"""The results that add to the covariance S of the moments. `Estimate` and the draws read them, so they stand apart."""
 
 from dataclasses import dataclass
 
@@ -40,3 +40,21 @@ class Calibration(Result, key="calibration", title="Calibrated parameters"):
     def covariance(self) -> np.ndarray:
         """What those errors add to the moments' covariance, if they are independent of each other and of the data."""
         return self.effects @ self.effects.T
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightsNoise(Result, key="weights_noise", title="Noise in the weights"):
+    """The noise in estimated weights, as the error w in the targets that would move the estimates as much.
+
+    Attributes:
+        covariance: the covariance of w, for all targets.
+        with_targets: its covariance with the targets' own errors, [w, target].
+        is_whole: whether the data's own sampling noise is in it, and not only that of the draws.
+    """
+
+    covariance: Array
+    with_targets: Array
+    is_whole: bool
+
+    def added_to(self, covariance: np.ndarray) -> np.ndarray:
+        return covariance + self.with_targets + self.with_targets.T + self.covariance

@@ -20,7 +20,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
 
 from smm._errors import listed
 from smm._json import plain
@@ -33,8 +32,9 @@ from smm.inference._diagnostics.fit_test import FitTest
 from smm.inference._diagnostics.local_minima import CompetingMinima
 from smm.inference._diagnostics.weights_bias import biased_sets
 from smm.inference._estimate import Estimate, Request, inaccuracy
+from smm.inference._estimated_covariance import limit_of_q
 from smm.inference._fall_back import choose_fall_back
-from smm.inference._formulas import LEVEL, Z
+from smm.inference._formulas import Z
 from smm.inference._sets.curves import Curve, Landscape, Node, lowest_objective, set_limits
 from smm.inference._sets.of_functions import QuantitySets, Region
 from smm.inference._sets.of_outcomes import sets_of_constrained, sets_of_outcomes
@@ -165,8 +165,7 @@ def profile(estimate: Estimate, request: Request) -> Profile:
 
 
 def _trace(estimate: Estimate, exact: bool) -> _Traced:
-    degrees_of_freedom = len(estimate.optimal_distance.root)
-    weak_limit = float(chdtri(degrees_of_freedom, 1 - LEVEL))
+    weak_limit = limit_of_q(estimate.problem)
     if isinstance(estimate.ledger, SmoothedLedger):
         return _Traced(*trace_on_surface(estimate, estimate.ledger, weak_limit), weak_limit)
     # With one parameter there is nothing to minimise, and a point of the profile is one evaluation.

@@ -66,7 +66,7 @@ def test_the_bias_of_an_inverse_covariance_is_the_inverse_wisharts_if_all_of_it_
 def test_a_combination_without_error_counts_only_if_the_model_can_move_it(slopes, expected):
     shares = np.array([0.2, 0.3, 0.5])
     covariance = np.diag(shares) - np.outer(shares, shares)
-    assert count_overprecise(np.array(slopes, float)[:, None], covariance, redundant=1) == expected
+    assert count_overprecise(np.array(slopes, float)[:, None], covariance, redundant=1, misfit=0) == expected
 
 
 @pytest.mark.parametrize("method", ["global", "least-squares"])
