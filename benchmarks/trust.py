@@ -1,95 +1,136 @@
-"""How often the default interval is wrong with no warning, on designs whose truth is known."""
+"""How often the advised interval of each number misses the truth, on designs whose truth is known."""
 
 import functools
 import math
-import statistics
 import time
 from collections import Counter
-from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import CORES, Bench
-from benchmarks.trust_any_model import BESIDE, BINDING
-from benchmarks.trust_replication import Outcome, with_estimagic, with_smm
+from benchmarks.trust_any_model import BESIDE
+from benchmarks.trust_design import Design, Form, Kind
+from benchmarks.trust_realistic import REALISTIC
+from benchmarks.trust_replication import SAY_NOTHING_OF_THE_INTERVAL, Run, with_estimagic, with_smm
 from benchmarks.trust_treacherous import TREACHEROUS
 from benchmarks.trust_well_behaved import WELL_BEHAVED
 
 REPLICATIONS = 200
-DESIGNS = {design.name: design for design in (*WELL_BEHAVED, *BESIDE, *TREACHEROUS, BINDING)}
+DESIGNS = {design.name: design for design in (*WELL_BEHAVED, *BESIDE, *TREACHEROUS, *REALISTIC)}
 HEADING = (
-    f"{'':<20}{'spatial-smm':^54}|{'estimagic':^27}|\n"
-    f"{'design':<20}{'covers':>9}{'withheld':>9}{'warns':>9}{'silent':>9}{'calls':>9}{'seconds':>9}|"
-    f"{'covers':>9}{'withheld':>9}{'silent':>9}| our commonest warnings"
+    f"{'design':<34}{'kind':<13}{'worst':>7}{'mean':>7}{'blank':>7}{'warns':>7}{'width':>7}{'calls':>7}{'secs':>6}"
+    f"{'peer':>7}  worst number; commonest warnings"
 )
 
 
-def _mean(values: Iterable[float]) -> float:
-    listed = list(values)
-    return statistics.fmean(listed) if listed else math.nan
-
-
 @dataclass(frozen=True)
-class Rates:
-    coverage: float
-    withheld: float
+class Score:
+    """The shares of a design's runs.
+
+    Attributes:
+        misled: for each number, the share in which its advised interval misses the truth.
+        blank: the share in which some number gets no interval. On a well-behaved design such a run is useless.
+        warned: the share with a warning. On a well-behaved design that is a false alarm.
+        width: the largest, over the numbers, of the median width over that of the right interval. The right one is
+            3.92 times the estimates' standard deviation over the runs.
+        names_assumption: the share whose conclusion names the design's assumption, or says that nothing is reportable.
+    """
+
+    misled: dict[str, float]
+    blank: float
     warned: float
-    wrong_and_silent: float
+    width: float
+    names_assumption: float
 
     @classmethod
-    def of(cls, runs: list[Outcome]) -> "Rates":
+    def of(cls, design: Design, runs: list[Run]) -> "Score":
         return cls(
-            _mean(run.covers for run in runs if run.given),
-            _mean(not run.given for run in runs),
-            _mean(bool(run.codes) for run in runs),
-            _mean(run.wrong_and_silent for run in runs),
+            misled={name: _share([run.is_misled(name, truth) for run in runs]) for name, truth in design.truth.items()},
+            blank=_share([not design.truth.keys() <= run.intervals.keys() for run in runs]),
+            warned=_share([bool(run.codes - SAY_NOTHING_OF_THE_INTERVAL) for run in runs]),
+            width=max(_relative_width(name, runs) for name in design.truth),
+            names_assumption=_share([design.assumption in run.conclusion or not run.intervals for run in runs]),
         )
 
+    @property
+    def worst(self) -> float:
+        return max(self.misled.values())
 
-def _percents(*shares: float) -> str:
-    return "".join(f"{'-':>9}" if math.isnan(share) else f"{share:>9.1%}" for share in shares)
+    @property
+    def mean(self) -> float:
+        return float(np.mean(list(self.misled.values())))
 
 
-def _row(name: str, runs: list[Outcome], peer_runs: list[Outcome], seconds: float) -> str:
-    ours, peer = Rates.of(runs), Rates.of(peer_runs)
-    evaluations = _mean(run.evaluations for run in runs if run.evaluations is not None)
+def _share(flags: list[bool]) -> float:
+    return float(np.mean(flags))
+
+
+def _relative_width(name: str, runs: list[Run]) -> float:
+    widths = [run.intervals[name][1] - run.intervals[name][0] for run in runs if name in run.intervals]
+    estimates = [run.estimates[name] for run in runs if name in run.estimates]
+    if len(widths) < 2 or len(estimates) < 2:
+        return math.nan
+    return float(np.median(widths) / (3.92 * np.std(estimates, ddof=1)))
+
+
+def _row(design: Design, runs: list[Run], peer_runs: list[Run], seconds: float) -> str:
+    score = Score.of(design, runs)
+    shares = "".join(f"{share:>7.1%}" for share in (score.worst, score.mean, score.blank, score.warned))
+    evaluations = np.mean([run.evaluations or 0 for run in runs])
+    peer = f"{Score.of(design, peer_runs).worst:.1%}" if peer_runs else "-"
     codes = Counter(code for run in runs for code in sorted(run.codes)).most_common(3)
     return (
-        f"{name:<20}{_percents(ours.coverage, ours.withheld, ours.warned, ours.wrong_and_silent)}"
-        f"{evaluations:>9.0f}{seconds:>9.1f}|{_percents(peer.coverage, peer.withheld, peer.wrong_and_silent)}| "
+        f"{design.name:<34}{design.kind.value:<13}{shares}{score.width:>7.2f}{evaluations:>7.0f}{seconds:>6.0f}{peer:>7}"
+        f"  {max(score.misled, key=score.misled.__getitem__)}; "
         + ", ".join(f"{code} {count / len(runs):.0%}" for code, count in codes)
     )
 
 
-def _our_run(name: str, seed: int, exact: bool) -> Outcome:
+def _our_run(name: str, seed: int, exact: bool) -> Run:
     return with_smm(DESIGNS[name], seed, exact)
 
 
-def _peer_run(name: str, seed: int) -> Outcome:
+def _peer_run(name: str, seed: int) -> Run:
     return with_estimagic(DESIGNS[name], seed)
 
 
-def wrong_and_silent(bench: Bench) -> None:
-    options, began, rates = bench.options, time.perf_counter(), dict[str, Rates]()
+def _suits_the_peer(design: Design) -> bool:
+    """It takes a covariance and a plain box, and has neither outcomes nor calibrated parameters."""
+    sample = design.draw_sample(np.random.default_rng(0))
+    return design.form is Form.COVARIANCE and not (sample.options or sample.more_parameters)
+
+
+def advice(bench: Bench) -> None:
+    options = bench.options
     seeds = range(options.replications or REPLICATIONS)
-    print(f"{len(seeds)} replications. Coverage is among intervals given; silent is wrong and silent.\n{HEADING}")
+    scores: dict[str, Score] = {}
+    print(f"{len(seeds)} replications. Worst and mean are the shares of runs misled, over a design's numbers.")
+    print(HEADING)
     with ProcessPoolExecutor(CORES, initializer=threadpool_limits, initargs=(1,)) as pool:
         for name in options.chosen(DESIGNS):
-            design_began = time.perf_counter()
+            began = time.perf_counter()
             runs = list(pool.map(functools.partial(_our_run, name, exact=options.exact), seeds))
-            seconds = time.perf_counter() - design_began
-            compared = options.peers and DESIGNS[name].read_interval is None
-            peer_runs = list(pool.map(functools.partial(_peer_run, name), seeds)) if compared else []
-            print(_row(name, runs, peer_runs, seconds), flush=True)
-            rates[name] = Rates.of(runs)
-    for name, each in rates.items():
-        bench.record(f"Wrong and silent, {name}, %", 100 * each.wrong_and_silent, most=8)
-    well_behaved = [design.name for design in WELL_BEHAVED + BESIDE if design.name in rates]
-    for name in well_behaved:
-        bench.record(f"False alarms, {name}, %", 100 * rates[name].warned, most=10)
-    if well_behaved:
-        coverage = _mean(rates[name].coverage for name in well_behaved)
-        bench.record("Mean coverage of the well-behaved designs, %", 100 * coverage, least=94, most=96)
-    bench.record("Seconds in all", time.perf_counter() - began, most=1500)
+            seconds = time.perf_counter() - began
+            is_compared = options.peers and _suits_the_peer(DESIGNS[name])
+            peer_runs = list(pool.map(functools.partial(_peer_run, name), seeds)) if is_compared else []
+            print(_row(DESIGNS[name], runs, peer_runs, seconds), flush=True)
+            scores[name] = Score.of(DESIGNS[name], runs)
+    for name, score in scores.items():
+        _record(bench, DESIGNS[name], score)
+
+
+def _record(bench: Bench, design: Design, score: Score) -> None:
+    name = design.name
+    if design.kind is Kind.APART:
+        bench.record(f"{name}: worst number misled, %", 100 * score.worst)
+        bench.record(f"{name}: assumption named, %", 100 * score.names_assumption, least=100)
+        return
+    bench.record(f"{name}: worst number misled, %", 100 * score.worst, most=10)
+    bench.record(f"{name}: mean misled, %", 100 * score.mean, most=7)
+    if design.kind is Kind.WELL_BEHAVED:
+        bench.record(f"{name}: useless, %", 100 * score.blank, most=0)
+        bench.record(f"{name}: false alarms, %", 100 * score.warned, most=12)
+        bench.record(f"{name}: width", score.width, most=1.15)

@@ -4,62 +4,85 @@ import functools
 import math
 import warnings
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+import data_moments
 import smm
-from benchmarks.trust_design import Design, Interval, Sample
+from benchmarks.trust_design import Design, Interval
 
-WITHHELD = (math.nan, math.nan)
+# These warnings do not ask the user to doubt any figure.
 SAY_NOTHING_OF_THE_INTERVAL = {"failed_evaluations"}
+NOTHING_TO_REPORT = "Nothing here can be reported"
 
 
 @dataclass(frozen=True)
-class Outcome:
-    interval: Interval
-    truth: float
+class Run:
+    """What one estimation told its user.
+
+    Attributes:
+        estimates: those of the numbers that it gave.
+        intervals: the advised interval of each number that has one.
+        codes: those of its warnings.
+    """
+
+    estimates: Mapping[str, float]
+    intervals: Mapping[str, Interval]
     codes: frozenset[str]
+    conclusion: str = ""
     evaluations: int | None = None
 
-    @property
-    def given(self) -> bool:
-        return not any(map(math.isnan, self.interval))
+    @classmethod
+    def refused(cls, error: Exception) -> "Run":
+        return cls({}, {}, frozenset({type(error).__name__}), NOTHING_TO_REPORT)
 
-    @property
-    def covers(self) -> bool:
-        return self.interval[0] <= self.truth <= self.interval[1]
-
-    @property
-    def wrong_and_silent(self) -> bool:
-        """The interval misses or is withheld, and no warning says to distrust it."""
-        return not self.covers and not self.codes - SAY_NOTHING_OF_THE_INTERVAL
+    def is_misled(self, name: str, truth: float) -> bool:
+        """The advised interval misses the truth, whatever the warnings, and the conclusion allows it to be reported."""
+        if name not in self.intervals or self.conclusion.startswith(NOTHING_TO_REPORT):
+            return False
+        low, high = self.intervals[name]
+        return not low <= truth <= high
 
 
-def _sample(design: Design, seed: int) -> Sample:
-    # A stream of its own, so that the data share no shocks with the simulator or the bootstrap.
-    return design.draw_sample(np.random.default_rng([zlib.crc32(design.name.encode()), seed]))
+def _stream(design: Design, seed: int) -> np.random.Generator:
+    """A stream of its own, so that the data share no shocks with the simulator or the bootstrap."""
+    return np.random.default_rng([zlib.crc32(design.data.encode()), seed])
 
 
-def with_smm(design: Design, seed: int, exact: bool) -> Outcome:
-    sample = _sample(design, seed)
-    arguments = sample.arguments() | ({"exact": True} if exact else {})
+def fit_of(design: Design, seed: int, **options: object) -> smm.Fit:
+    rng = _stream(design, seed)
+    sample = design.draw_sample(rng)
+    with warnings.catch_warnings(action="ignore", category=data_moments.DataWarning):
+        arguments = sample.arguments(design.form, rng) | options
     parameters = {name: smm.Parameter(*box) for name, box in design.parameters.items()} | dict(sample.more_parameters)
+    return smm.estimate(
+        design.model, parameters=parameters, weights=design.weights, seed=seed, progress=False, **arguments
+    )
+
+
+def with_smm(design: Design, seed: int, exact: bool = False) -> Run:
     try:
-        fit = smm.estimate(
-            design.model, parameters=parameters, weights=design.weights, seed=seed, progress=False, **arguments
-        )
+        fit = fit_of(design, seed, exact=exact)
     except (smm.InputError, smm.ComputationError) as refusal:
-        return Outcome(WITHHELD, design.truth, frozenset({type(refusal).__name__}))
+        return Run.refused(refusal)
+    advised = fit.advised
+    intervals = {str(name): (row["low"], row["high"]) for name, row in advised.iterrows()}
+    estimates = {str(name): value for name, value in advised["estimate"].items()}
+    for name, (low, high) in (design.further(fit) if design.further else {}).items():
+        intervals[name] = (low, high)
+        estimates[name] = (low + high) / 2
+    given = {name: ends for name, ends in intervals.items() if not math.isnan(ends[0])}
     codes = frozenset(warning["code"] for warning in fit.warnings)
-    return Outcome(design.interval(fit), design.truth, codes, fit.evaluations)
+    return Run(estimates, given, codes, fit.conclusion, fit.evaluations)
 
 
-def with_estimagic(design: Design, seed: int) -> Outcome:
+def with_estimagic(design: Design, seed: int) -> Run:
     import estimagic
     import optimagic as om
 
-    sample, names = _sample(design, seed), list(design.parameters)
+    sample, names = design.draw_sample(_stream(design, seed)), list(design.parameters)
     start, lower, upper = np.array(list(design.parameters.values()), dtype=float).T
     model, covariance = design.model, sample.covariance
     if design.simulation_ratio:
@@ -84,7 +107,9 @@ def with_estimagic(design: Design, seed: int) -> Outcome:
                 weights=design.weights or "diagonal",
                 jacobian_numdiff_options=steps,
             )
-            low, high = (float(end[names.index(design.focal)]) for end in result.ci())
+            ends = zip(*result.ci(), strict=True)
         except Exception as error:
-            return Outcome(WITHHELD, design.truth, frozenset({type(error).__name__}))
-    return Outcome((low, high), design.truth, frozenset(each.category.__name__ for each in caught))
+            return Run.refused(error)
+    intervals = {name: (float(low), float(high)) for name, (low, high) in zip(names, ends, strict=True)}
+    given = {name: ends for name, ends in intervals.items() if not math.isnan(ends[0])}
+    return Run({}, given, frozenset(each.category.__name__ for each in caught))

@@ -62,3 +62,8 @@ class Recipe:
     def values(self, table: pd.DataFrame) -> dict[str, float]:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             return self._study.values(table, self._labels)
+
+    def measurement(self, table: pd.DataFrame, count: int, resample: str, seed: int) -> Measurement:
+        """With a bootstrap, for which the table needs the columns of the clusters and strata too."""
+        sheet = self._study.sheet(self.completed(table), labels=self._labels)
+        return measure_sheet(self._study, sheet, count, redraws_clusters(resample), seed, lambda: None)

@@ -51,7 +51,7 @@ def estimate(
     """
 
 
-@command(app, shared="bootstrap draws model seed " + _RUNNING)
+@command(app, shared="bootstrap draws settings model seed " + _RUNNING)
 def infer(
     run: Run,
     method: Annotated[
@@ -59,17 +59,21 @@ def infer(
         Option(
             "--method",
             metavar="METHOD",
-            help="bootstrap, mcmc, profile or outcomes; or sandwich, robust, worst-case, j-test, sensitivity or "
-            "elasticities.",
+            help="bootstrap, mcmc, profile, recovery or outcomes; or sandwich, robust, worst-case, j-test, "
+            "sensitivity or elasticities.",
         ),
     ],
     steps: Annotated[int | None, Option(metavar="N", help="The length of each MCMC chain.")] = None,
     chains: Annotated[int | None, Option(metavar="N", help="Multiplies the MCMC walkers; by default 2.")] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="The recovery check's samples; by default 500.")] = None,
     outcomes: Annotated[
         str | None, Option(metavar="FILE", help="FILE.py:FUNCTION, or a configuration with that key.")
     ] = None,
 ) -> None:
-    """Add more inference to a finished run."""
+    """Add more inference to a finished run.
+
+    For the recovery check, --set makes a simulated table as large as the data.
+    """
 
 
 @command(app)

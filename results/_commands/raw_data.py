@@ -12,7 +12,7 @@ import data_moments
 import smm
 from data_moments.files import Schema, read_frame
 from results._commands.data import measurement_files
-from results._commands.measured_model import ORIGIN_KEY, measuring
+from results._commands.measured_model import ORIGIN_KEY, Resampling, measuring, rows_used
 from smm.estimation import Setup
 from smm.fit import Notice, cautions
 from smm.loading import Model, ModelFile, takes_seed
@@ -90,7 +90,8 @@ def measure(setup: Setup, table: DataTable, folder: Path, jobs: int | None, prog
     files = measurement_files(found) | {"summary.csv": to_csv(found.summary.reset_index())}
     if study is None or "model_file" not in setup.origin:
         return Measured(found, files, setup.description, setup.origin)
-    description, stored = measuring(setup.description, study, list(found.targets.index))
+    resampling = Resampling(rows_used(found), count, table.resample, options)
+    description, stored = measuring(setup.description, study, list(found.targets.index), resampling)
     return Measured(found, files, description, {**setup.origin, ORIGIN_KEY: stored})
 
 

@@ -9,11 +9,22 @@ import pandas as pd
 from smm._errors import InputError, suggestion
 from smm.api._fit import Fit, record_of, stored_outcomes
 from smm.api._runs import add_inference, plan_for, run_plan
-from smm.estimation import Arguments, build_setup, checked_exact
+from smm.estimation import Arguments, Setup, build_setup, checked_exact
 from smm.fit import Record
-from smm.inference import DEFAULT_CHAINS, MAX_CHAINS, MAX_DRAWS, MAX_STEPS, METHODS, Request, checked_draws
+from smm.inference import (
+    DEFAULT_CHAINS,
+    DEFAULT_SAMPLES,
+    FEWEST_SAMPLES,
+    MAX_CHAINS,
+    MAX_DRAWS,
+    MAX_STEPS,
+    METHODS,
+    MOST_SAMPLES,
+    Request,
+    checked_draws,
+)
 from smm.loading import Model
-from smm.problem import Description, describe, whole_number
+from smm.problem import Description, Problem, describe, whole_number
 from smm.running import Workers
 from smm.search import SearchOptions
 
@@ -116,6 +127,8 @@ def infer(
     draws: Any = None,
     steps: int | None = None,
     chains: int = DEFAULT_CHAINS,
+    samples: int | None = None,
+    settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
     outcomes: Model | Mapping[str, str] | None = None,
     exact: bool = False,
@@ -131,12 +144,14 @@ def infer(
     Args:
         fit: a fit from `estimate` or `load`.
         moments: the model that was estimated.
-        method: one of "bootstrap", "mcmc", "profile", "outcomes", "sandwich", "robust", "worst-case", "j-test",
-            "sensitivity" and "elasticities".
+        method: one of "bootstrap", "mcmc", "profile", "recovery", "outcomes", "sandwich", "robust", "worst-case",
+            "j-test", "sensitivity" and "elasticities".
         draws: new bootstrap draws of the targets. The default is those that the fit was given, or else normal ones.
         steps: the length of each MCMC chain.
         chains: a factor on the number of MCMC walkers. More of them keep more workers busy.
-        seed: the seed of bootstrap draws and chains. The default is the fit's, which a simulator always keeps.
+        samples: the number of samples in the recovery check. The default is 500.
+        settings: for that check, the fixed parameters or settings that make a simulated table as large as the data.
+        seed: the seed of draws, samples and chains. The default is the fit's, which a simulator always keeps.
         outcomes: as in `estimate`. The default is the fit's own, but a fit from `load` has no Python function of
             outcomes, so give that again.
         exact: as in `estimate`. A fit that was estimated with it stays exact.
@@ -150,6 +165,8 @@ def infer(
         raise InputError(f"There is no inference method {method!r}. {suggestion(method, known)}")
     if method != "bootstrap" and (bootstrap is not None or draws is not None):
         raise InputError(f"bootstrap and draws have no effect on {method!r}. Leave them out, or use 'bootstrap'.")
+    if method != "recovery" and (samples is not None or settings):
+        raise InputError(f"samples and settings have no effect on {method!r}. Leave them out, or use 'recovery'.")
     if method == "bootstrap" and bootstrap == 0:
         raise InputError("bootstrap is 0, so there is nothing to do. Ask for 2 or more draws.")
     record = record_of(fit)
@@ -168,9 +185,20 @@ def infer(
         all_draws=all_draws,
         steps=None if steps is None else whole_number(steps, "steps", 50, MAX_STEPS),
         chains=whole_number(chains, "chains", 1, MAX_CHAINS),
+        samples=DEFAULT_SAMPLES if samples is None else whole_number(samples, "samples", FEWEST_SAMPLES, MOST_SAMPLES),
+        resized=_resized(setup, record, settings) if settings else None,
         exact=checked_exact(exact) or setup.exact,
     )
     return add_inference(fit, setup, method, request, Workers(jobs, scheduler, progress, timeout, budget), out)
+
+
+def _resized(setup: Setup, record: Record, settings: Mapping[str, Any]) -> Problem:
+    if not isinstance(settings, Mapping):
+        raise InputError('Give the settings by name, as in {"n": 545}.')
+    resized = setup.with_parameters(settings)
+    if resized.free != setup.free:
+        raise InputError("The recovery check samples at the estimates. Set only fixed parameters and settings.")
+    return resized.problem(record.windows)
 
 
 def _stored_draws(record: Record, count: int | None) -> pd.DataFrame | None:

@@ -14,7 +14,8 @@ from smm import compat
 from smm._errors import InputError
 from smm._json import Json, parse, plain, to_json
 from smm._text import printable
-from smm.fit import Record, Result, as_shown, conclusion, version
+from smm.advice import advice_of, conclusion, reasons
+from smm.fit import Record, Result, as_shown, version
 from smm.loading import Model
 from smm.problem import Description
 from smm.reporting import Report, Style, fit_report, table_as_latex
@@ -59,10 +60,21 @@ class Fit:
         return self._record.evaluations
 
     @property
+    def advised(self) -> pd.DataFrame:
+        """What to report for each free parameter and outcome: its estimate, se, low, high, method and reason.
+
+        The se is NaN where no standard error is valid, and the ends are NaN where no interval is. A set with several
+        parts gives its lowest and highest points.
+        """
+        numeric = ["estimate", "se", "low", "high"]
+        frame = _rows(advice_of(self._record), "number", [*numeric, "method", "reason"])
+        return frame.astype(dict.fromkeys(numeric, float))
+
+    @property
     def parameters(self) -> pd.DataFrame:
         """A row for each parameter, with its estimate, se, low, high, se_method, fixed and at_bound.
 
-        An error that cannot be trusted is NaN.
+        The error is the bootstrap's, or else a formula's. `advised` says whether it is valid.
         """
         numeric = ["estimate", "se", "low", "high"]
         frame = pd.DataFrame.from_dict(plain(self._record.parameters), orient="index").rename_axis("parameter")
@@ -125,8 +137,8 @@ class Fit:
 
     @property
     def conclusion(self) -> str:
-        """One sentence on what can be reported, given the warnings."""
-        return conclusion(self._record.warnings)
+        """A few sentences on what can be reported, and on any assumption that was not checked."""
+        return conclusion(self._record)
 
     def report(self) -> Report:
         """The report, with all its tables and figures. Its `save(folder)` writes them as HTML, LaTeX, CSV and PDF."""
@@ -146,19 +158,28 @@ class Fit:
     def _tables(self) -> tuple[str, list[pd.DataFrame], list[str]]:
         heading = f"{self.conclusion}\nObjective {self.objective:.6g} after {self.evaluations} evaluations"
         notes = [f"Warning ({warning.code}): {warning.message}" for warning in self._record.warnings]
-        frames = [self.parameters, self.outcomes, self.moments, self.untargeted]
-        return heading, [frame.fillna({"se_method": ""}) for frame in frames if len(frame)], notes
+        advised = self.advised
+        parameters = self.parameters
+        fixed = parameters.loc[parameters["fixed"], ["estimate"]].rename_axis("fixed")
+        frames = [advised.drop(columns="reason").fillna({"method": ""}), fixed, self.moments, self.untargeted]
+        return heading, [frame for frame in frames if len(frame)], reasons(self._record, str) + notes
 
     def __repr__(self) -> str:
         heading, frames, notes = self._tables()
         tables = [frame.to_string(float_format="{:.4g}".format, na_rep="") for frame in frames]
-        text = "\n\n".join([heading, *tables, *(textwrap.fill(note, 100) for note in notes)])
+        text = "\n\n".join(
+            [
+                "\n".join(textwrap.fill(line, 100) for line in heading.split("\n")),
+                *tables,
+                *(textwrap.fill(note, 100) for note in notes),
+            ]
+        )
         return "\n".join(map(printable, text.split("\n")))
 
     def _repr_html_(self) -> str:
         heading, frames, notes = self._tables()
         tables = "".join(frame.to_html(float_format="{:.4g}".format, na_rep="") for frame in frames)
-        return f"<p>{heading}</p>{tables}" + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<p>{html.escape(heading)}</p>{tables}" + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
 
 
 def _rows(rows: object, index: str, columns: list[str]) -> pd.DataFrame:

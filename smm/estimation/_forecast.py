@@ -73,8 +73,12 @@ def of_method(key: str, request: Request, problem: Problem) -> Cost:
             exact = Cost(_EXACT_DRAW * request.bootstrap * size, _BATCHES_OF_EXACT_DRAWS)
             emulated = _on_emulator(problem)
             return exact if request.exact or exact.evaluations < emulated.evaluations else emulated
-        case inference.Profile.key:
+        case inference.Profile.key | inference.AdvisedSets.key:
             return inference.cost_of_exact_profiles(size) if request.exact else _on_emulator(problem)
+        case inference.Recovery.key:
+            tables = Cost(request.samples, batches=3) if getattr(problem.model, "rows", None) else Cost()
+            exact = Cost(_EXACT_DRAW * request.samples * size, _BATCHES_OF_EXACT_DRAWS)
+            return tables + (exact if request.exact else _on_emulator(problem))
         case inference.QuasiPosterior.key if request.exact:
             steps = request.steps or inference.DEFAULT_STEPS
             return Cost(_WALKERS_A_PARAMETER * size * steps, batches=2 * steps)
@@ -84,9 +88,13 @@ def of_method(key: str, request: Request, problem: Problem) -> Cost:
 
 
 def on_the_surface(key: str, on_the_model: Cost, size: int) -> Cost:
-    """The cost of a method for a rough model. Only the profile has more points evaluated."""
+    """The cost of a method for a rough model. Only the sets and the recovery check have more points evaluated."""
     own = Cost(own_seconds=on_the_model.own_seconds)
-    return own + Cost(_ENDS_OF_ROUGH_SETS * size, batches=2) if key == inference.Profile.key else own
+    if key == inference.Recovery.key:
+        return on_the_model  # its samples are the model's own
+    if key in (inference.Profile.key, inference.AdvisedSets.key):
+        return own + Cost(_ENDS_OF_ROUGH_SETS * size, batches=2)
+    return own
 
 
 def _on_emulator(problem: Problem) -> Cost:

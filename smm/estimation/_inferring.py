@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from smm import inference
+from smm.advice import advise
 from smm.estimation import _forecast, _stopping
 from smm.estimation._same_model import stored_moments
 from smm.estimation._setup import Setup
@@ -47,6 +48,8 @@ def _methods_to_add(record: Record, method: str, has_outcomes: bool) -> list[Met
     for name, each in inference.METHODS.items():
         if name in asked:
             methods.append(replace(each, unasked=lambda *_: True))
+        elif each.follows and asked & {"bootstrap", "outcomes"}:
+            methods.append(each)
         elif each.result.key not in record.inference and (each.is_check or name == "profile"):
             # A check that the run lacks is made now, and new draws may show that the profile is needed.
             methods.append(each)
@@ -115,8 +118,8 @@ def _stage(
         cost = _forecast.on_the_surface(key, cost, len(estimate.point))
         ahead = cost + Cost(own_seconds=later_seconds)
     why = None
-    if key == inference.Profile.key and not _forecast.is_foreseen(key, request, estimate.problem):
-        why = "Standard errors are not enough here, so the parameters are profiled too."
+    if key == inference.AdvisedSets.key and request.asked != inference.Profile.key:
+        why = "Standard errors may not be enough here, so the parameters are profiled too."
     estimate.true_ledger.expect(ahead, why)
     return estimate.true_ledger.stage(method.result.title, cost)
 
@@ -139,7 +142,7 @@ def summarised(record: Record, estimate: Estimate) -> Record:
     warnings = all_warnings(record, estimate, about_the_targets)
     rows = parameter_rows(estimate, warnings, _stopping.is_checked(record))
     outcomes = record.inference.of(inference.Outcomes)
-    return replace(
+    record = replace(
         record,
         warnings=warnings,
         parameters=rows,
@@ -147,3 +150,4 @@ def summarised(record: Record, estimate: Estimate) -> Record:
         outcomes=outcomes.outcomes if outcomes else None,
         untargeted=(outcomes.untargeted or None) if outcomes else None,
     )
+    return replace(record, advised=advise(record))

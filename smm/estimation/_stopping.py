@@ -12,9 +12,8 @@ from smm.search import SearchResult
 
 SEARCH, CHECKS = "search", "checks"
 # These come after the checks on which a verdict rests.
-_LATE = [
-    inference.METHODS[name].result.key for name in ("robust", "sensitivity", "bootstrap", "outcomes", "mcmc", "profile")
-]
+_NAMES = list(inference.METHODS)
+_LATE = [inference.METHODS[name].result.key for name in _NAMES[_NAMES.index("robust") :]]
 
 
 def best_so_far(found: SearchResult, ledger: Ledger) -> tuple[SearchResult, np.ndarray]:

@@ -16,9 +16,10 @@ from smm.inference import (
     Profile,
     Robust,
     Sandwich,
-    flat_parameters,
     is_rejected,
+    sets_of_parameters,
     unidentified_parameters,
+    weak_parameters,
 )
 from smm.problem import Problem
 
@@ -80,7 +81,7 @@ def parameter_rows(estimate: Estimate, warnings: list[Notice], checked: bool = T
             lower=plain(estimate.lower[k]),
             upper=plain(estimate.upper[k]),
         )
-        rows[name] = replace(row, verdict=_verdict(name, row, estimate.inference)) if can_judge else row
+        rows[name] = replace(row, verdict=_verdict(name, row, estimate)) if can_judge else row
     return rows
 
 
@@ -125,13 +126,13 @@ def headline(name: str, inference: Inference) -> tuple[str | None, Interval]:
     return None, Interval(None, None, None)
 
 
-def _verdict(name: str, row: ParameterRow, inference: Inference) -> str | None:
-    """Whether the data, and not the bounds, limit the parameter. The profile decides, if there is one."""
+def _verdict(name: str, row: ParameterRow, estimate: Estimate) -> str | None:
+    """Whether the data, and not the bounds, limit the parameter. Its set decides, if there is one."""
+    inference = estimate.inference
     profile = inference.of(Profile)
-    is_weak = name in flat_parameters(inference)
-    interval = Interval(row.se, row.low, row.high)
-    if profile:
-        interval = profile.intervals.get(name, interval)
+    is_weak = name in weak_parameters(inference, estimate.standings)
+    parts = sets_of_parameters(inference).get(name, [])
+    interval = Interval(None, parts[0].low, parts[-1].high) if parts else Interval(row.se, row.low, row.high)
     low, high = interval.low, interval.high
     if low is None or high is None:
         return "not pinned down" if is_weak else None
@@ -146,7 +147,6 @@ def _verdict(name: str, row: ParameterRow, inference: Inference) -> str | None:
 
     competing = inference.of(CompetingMinima)
     elsewhere = [other.parameters.get(name, row.estimate) for other in competing.optima] if competing else []
-    parts = profile.sets.profile.get(name, []) if profile else []
     if len(parts) > 1 or not all(low <= other <= high for other in elsewhere):
         return "several separate ranges"
     if profile and name in profile.closed_by_bounds:

@@ -4,26 +4,24 @@ import numpy as np
 
 from smm._errors import listed
 from smm.estimation._stopping import SEARCH, of_the_budget
-from smm.estimation._summary import headline
 from smm.fit import Inference, Notice, Record, cautions, ranked
 from smm.inference import (
     Bootstrap,
     CompetingMinima,
     Estimate,
+    FailureKind,
+    Recovery,
     Sandwich,
-    WorstCase,
+    curved_parameters,
     disagreeing_errors,
+    far_below_the_worst_case,
     unidentified_parameters,
+    weak_parameters,
 )
 from smm.running import sentinel_in_words
 
 # Several methods may each give one of these, and only the gravest of each code is kept.
-_SAID_ONCE = ("misfit", "multiple_optima", "at_wall", "correlations_unknown", "noise_not_counted")
-# Unknown correlations are worth a warning if they could multiply the headline error by this much.
-_WORST_CASE_OVER_HEADLINE = 2
-# They must also multiply the sandwich's error by this much. Otherwise the headline error is small for another cause,
-# which has a warning of its own.
-_WORST_CASE_OVER_SANDWICH = 1.5
+_SAID_ONCE = ("misfit", "multiple_optima", "at_wall", "at_bound", "correlations_unknown", "noise_not_counted")
 # A standard error under this share of its target is what rounding leaves of a constant.
 _ROUNDING_SHARE = 1e-11
 # A constant may also be zero. It then lies within this many of its standard errors of zero, and that error is tiny
@@ -38,6 +36,11 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
     found += _of_the_errors(record, estimate)
     for result in record.inference.values():
         found += result.warnings
+    found = _without_harmless_curvature(found, estimate)
+    recovery = record.inference.of(Recovery)
+    if recovery and recovery.checks_tails:
+        # The check has measured what the skewness only suggests.
+        found = [each for each in found if not each.is_one_of(cautions.SKEWED_DRAWS)]
 
     explained = _explained_codes({warning.code for warning in found}, record.inference)
     kept = list[Notice]()
@@ -48,14 +51,27 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
     return kept
 
 
+def _without_harmless_curvature(warnings: list[Notice], estimate: Estimate) -> list[Notice]:
+    """The sandwich's warning is given before the sets show for which parameters the bootstrap handles the curvature."""
+    withheld = estimate.inference.withheld(Sandwich)
+    if withheld is None or not curved_parameters(estimate.inference):
+        return warnings
+    others = [each for each in warnings if not each.is_one_of(cautions.WEAKLY_IDENTIFIED)]
+    weak = weak_parameters(estimate.inference, estimate.standings)
+    return [*others, cautions.WEAKLY_IDENTIFIED(reason=withheld.withheld, names=listed(weak))] if weak else others
+
+
 def _explained_codes(codes: set[str], inference: Inference) -> set[str]:
     """The codes that say nothing more, because they follow from another of the run's warnings."""
     explained = set[str]()
     if "tiny_error" in codes:
         explained |= {"misfit", "weak_identification", "correlations_unknown", "errors_disagree", "multiple_optima"}
     if "misfit" in codes and not unidentified_parameters(inference):
-        # At a poor fit the derivatives are often singular, and that says nothing of identification.
-        explained.add("weak_identification")
+        withheld = inference.withheld(Sandwich)
+        # Where the model cannot reach its targets the derivatives are often singular, which says nothing of
+        # identification. Earlier releases did not store the cause.
+        if withheld and withheld.cause in (FailureKind.RANK_DEFICIENT, None):
+            explained.add("weak_identification")
         if inference.of(Bootstrap):
             explained.add("errors_disagree")
     return explained
@@ -69,28 +85,13 @@ def _of_the_errors(record: Record, estimate: Estimate) -> list[Notice]:
     disagreeing = disagreeing_errors(record.inference)
     if disagreeing and not record.inference.of(CompetingMinima):
         found.append(cautions.ERRORS_DISAGREE(names=listed(disagreeing)))
-    understated = _far_below_the_worst_case(record)
-    if understated:
+    understated = far_below_the_worst_case(record.inference)
+    if understated and not record.configuration.correlations_known:
         found.append(cautions.WORST_CASE_FAR_LARGER(names=listed(understated)))
     problem = estimate.problem
     if problem.weights == "optimal" and not problem.targets.correlations_known and len(problem.fitted) > 1:
         found.append(cautions.OPTIMAL_IS_DIAGONAL())
     return found
-
-
-def _far_below_the_worst_case(record: Record) -> list[str]:
-    worst = record.inference.of(WorstCase)
-    sandwich = record.inference.of(Sandwich)
-    if record.configuration.correlations_known or not (worst and sandwich):
-        return []
-    names = []
-    for name, interval in worst.intervals.items():
-        _, chosen = headline(name, record.inference)
-        over_headline = _WORST_CASE_OVER_HEADLINE * (chosen.se or np.inf)
-        over_sandwich = _WORST_CASE_OVER_SANDWICH * (sandwich.intervals[name].se or np.inf)
-        if (interval.se or 0) > max(over_headline, over_sandwich):
-            names.append(name)
-    return names
 
 
 def _of_the_search(record: Record) -> list[Notice]:

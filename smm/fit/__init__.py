@@ -2,8 +2,9 @@
 
 from smm.fit import _warnings as cautions
 from smm.fit._notice import Caution, Notice, as_shown
-from smm.fit._ranking import CAUTIONS, conclusion, ranked
+from smm.fit._ranking import CAUTIONS, ranked, verdict, voiding
 from smm.fit._record import (
+    AdvisedRow,
     Configuration,
     Failures,
     InferenceOptions,
@@ -11,6 +12,7 @@ from smm.fit._record import (
     OutcomeRow,
     ParameterRow,
     Record,
+    Standing,
     UntargetedRow,
     Work,
     version,

@@ -17,6 +17,7 @@ CAUTIONS = (
     cautions.PROFILE_FITS_BETTER,
     cautions.OVERPRECISE_WEIGHTS,
     cautions.WEIGHTS_BIAS,
+    cautions.BOUND_CAUSES_MISFIT,
     cautions.MISFIT,
     cautions.EMPTY_SET,
     cautions.AT_FEASIBLE_BOUNDARY,
@@ -25,12 +26,16 @@ CAUTIONS = (
     cautions.SEPARATE_PARTS,
     cautions.OPTIMUM_UNCONFIRMED,
     cautions.NOT_IDENTIFIED,
+    cautions.CALIBRATION_NOT_IDENTIFIED,
     cautions.WEAKLY_IDENTIFIED,
     cautions.ROUGH_DERIVATIVES,
     cautions.AT_BOUND,
     cautions.DRAWS_AT_BOUND,
     cautions.DRAWS_OFF_CENTRE,
     cautions.ERRORS_DISAGREE,
+    cautions.POOR_RECOVERY,
+    cautions.SKEWED_DRAWS,
+    cautions.WEIGHTS_MAY_BIAS,
     cautions.SINGULAR_COVARIANCE,
     cautions.SETS_BIASED,
     cautions.MISFIT_IF_UNCORRELATED,
@@ -65,6 +70,19 @@ CAUTIONS = (
 _BY_KIND = {row.identifier: row for row in CAUTIONS}
 _RANKS = {kind: rank for rank, kind in enumerate(_BY_KIND)}
 
+# After any of these, no interval is advised.
+_VOIDING = (
+    cautions.NOT_REPRODUCIBLE,
+    cautions.TINY_ERROR,
+    cautions.BUDGET_SPENT_IN_SEARCH,
+    cautions.SEARCH_UNFINISHED,
+    cautions.FITS_BETTER,
+    cautions.OVERPRECISE_WEIGHTS,
+    cautions.WEIGHTS_BIAS,
+    cautions.AT_FEASIBLE_BOUNDARY,
+    cautions.NEEDED_SETS_BIASED,
+    cautions.DRAWS_OFF_CENTRE,
+)
 # These codes say that a target may have been misread, which undermines everything.
 _MISREAD = ("share_above_one", "decimal_comma", "missing_code", "rounded_ids")
 # These are about raw data, and put the targets' own errors in doubt.
@@ -90,14 +108,22 @@ def ranked(warnings: Iterable[Notice]) -> list[Notice]:
     return sorted(warnings, key=_rank)
 
 
-def conclusion(warnings: Iterable[Notice]) -> str:
-    """One sentence on what a run with these warnings can report."""
-    for warning in ranked(warnings):
+def verdict(warnings: Iterable[Notice]) -> str | None:
+    """One sentence on what a run with these warnings can report, or None if no warning bears on that."""
+    warnings = ranked(warnings)
+    for warning in warnings:
         if warning.code in _MISREAD:
             return "Check the targets before you report anything, because one of them may have been misread."
+    # A fault that leaves nothing to report decides, even where another warning is listed before it.
+    for warning in filter(None, [voiding(warnings), *warnings]):
         if warning.code in _DOUBTFUL_ERRORS:
             return "Report the standard errors with care, because those of the data's moments are in doubt."
         row = _BY_KIND.get(warning.kind or warning.code)
         if row and row.conclusion:
             return row.conclusion
-    return "The estimates, their standard errors and their intervals can be reported as they stand."
+    return None
+
+
+def voiding(warnings: Iterable[Notice]) -> Notice | None:
+    """The gravest of the warnings that leave no interval valid, if there is one."""
+    return next((each for each in ranked(warnings) if each.is_one_of(*_VOIDING)), None)

@@ -40,6 +40,33 @@ class Configuration(Statement, _Identified):
 
 
 @dataclass(frozen=True)
+class Standing:
+    """A free parameter's estimate, and whether a bound or a constraint on it is active."""
+
+    estimate: float
+    at_bound: bool
+
+
+@dataclass(frozen=True)
+class AdvisedRow:
+    """What the user is told to report for one parameter or outcome.
+
+    Attributes:
+        se: None where no standard error is valid.
+        low, high: the ends of the 95% interval, or None where no interval is valid.
+        method: where the interval comes from, or None if there is none.
+        reason: a sentence on why.
+    """
+
+    estimate: float | None
+    se: float | None
+    low: float | None
+    high: float | None
+    method: str | None
+    reason: str
+
+
+@dataclass(frozen=True)
 class ParameterRow:
     estimate: float
     fixed: bool
@@ -72,6 +99,7 @@ class OutcomeRow:
     high: float | None
     se_method: str | None
     draws: int | None = None
+    bias: float | None = None  # if the interval was corrected for one
 
 
 @dataclass(frozen=True)
@@ -127,6 +155,7 @@ class Record:
     learnt: StoredEvaluations | None = None
     labels: dict[str, Label] | None = None
     draws: Array | None = None  # the user's latest draws of the targets, if the configuration does not hold them all
+    advised: dict[str, AdvisedRow] | None = None  # None in the runs of earlier releases
 
     @property
     def stopped_in(self) -> str | None:
@@ -150,6 +179,12 @@ class Record:
         """The parameters and settings, as the model takes them."""
         values = {name: self.parameters[name].estimate for name in self.configuration.parameters}
         return {**values, **self.configuration.settings}
+
+    @property
+    def standings(self) -> dict[str, Standing]:
+        """The model's free parameters, without the measurement errors."""
+        rows = {name: self.parameters[name] for name in self.configuration.parameters}
+        return {name: Standing(row.estimate, row.at_bound) for name, row in rows.items() if not row.fixed}
 
     @property
     def estimated(self) -> dict[str, ParameterRow]:

@@ -59,6 +59,7 @@ class Withheld(Result):
     withheld: str
     flat: list[str] | None = None  # the parameters at fault
     unidentified: list[str] | None = None  # those of them that no method can give an error
+    cause: str | None = None  # for the sandwich, the value of a `FailureKind`
 
 
 R = TypeVar("R", bound=Result)

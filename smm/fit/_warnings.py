@@ -7,7 +7,7 @@ change, and no code or kind may. A new row also needs a place in `_ranking.py`.
 from smm.fit._notice import Caution
 
 _NOTHING = "Nothing here can be reported yet, because "
-_SETS = "Report the profile's sets in place of standard errors, because "
+_SETS = "Report the profile's sets where the table gives no standard error, because "
 NOT_REPRODUCIBLE = Caution(
     "not_reproducible",
     "The model gives different moments at the same parameters.",
@@ -60,10 +60,11 @@ PROFILE_FITS_BETTER = Caution(
     *_UNFINISHED,
     "Profiling found g'S^-1 g = {lowest:.3g}, below the {first:.3g} near the estimate, so the sets may be too narrow.",
     "Estimate again with optimal weights, and profile that run. Give it these starts: {starts}.",
-    _UNFINISHED_SO,
+    "Report the estimates with care, because other parameters fit better under optimal weights.",
     kind="profile_fits_better",
 )
-_BIASED_SO = "Estimate again with other weights before you report anything, because these ones bias the estimates."
+_BIASED_SO = _NOTHING + "these weights bias the estimates. Estimate again with other weights."
+_OTHER_WEIGHTS = "With raw data, use cross-fitted weights. Otherwise use identity weights, or others fixed in advance."
 OVERPRECISE_WEIGHTS = Caution(
     "weights_bias",
     "Optimal weights rest on combinations of moments that only seem to have no error.",
@@ -78,27 +79,43 @@ WEIGHTS_BIAS = Caution(
     "The draws show that weights estimated from the data bias an estimate by over half a standard error.",
     "The weights come from the same data as the targets, and the draws show that this biases {names} by up to "
     "{size:.1f} standard errors. The intervals then miss the truth far more often than they should.",
-    "Use identity weights, or others that are fixed in advance. Subtracting the bias is not enough.",
+    _OTHER_WEIGHTS + " Subtracting the bias is not enough.",
     _BIASED_SO,
     kind="weights_bias_in_draws",
+)
+WEIGHTS_MAY_BIAS = Caution(
+    "weights_bias",
+    "Without draws, an estimate differs clearly from that under fixed weights.",
+    "Identity weights give clearly different values of {names}. Weights that come from the same data as the targets "
+    "can bias the estimates in this way, or else the model is slightly wrong. The advised intervals span both values.",
+    "Give the targets' draws, which would show the bias. " + _OTHER_WEIGHTS,
+    "Report the widened intervals of the table, or use other weights, because these ones may bias the estimates.",
+    kind="weights_may_bias",
+)
+BOUND_CAUSES_MISFIT = Caution(
+    "at_bound",
+    "The model is rejected, and would fit if it could pass a bound.",
+    "The estimate of {names} is on a bound, and that is why the fit is poor: a little beyond it the model would fit.",
+    "Widen the bound and estimate again. If it is a true limit, the data reject the model.",
+    "Widen the bound that the estimates lie on before you report them, because it causes a poor fit.",
+    kind="bound_causes_misfit",
 )
 MISFIT = Caution(
     "misfit",
     "The data reject the model, or the search failed.",
     "The fit is too poor to be chance: {evidence}. Either the model is rejected or the search failed. The estimates "
-    "describe at best the model's nearest approximation to the data, and nothing can be said of identification.",
+    "describe at best the model's nearest approximation to the data.",
     "Look at the moments with a large t_adjusted, and try more local_searches. If you keep the model, report the "
-    "bootstrap's or the misfit-robust errors. Both take the weights as fixed, and can be far too small if those were "
-    "estimated from skewed data.",
+    "advised intervals, which allow for the misfit.",
     "The model is rejected or the search failed, so report the estimates only as the nearest approximation found.",
 )
 EMPTY_SET = Caution(
     "empty_set",
     "No parameters lie in the weak-identification set.",
     "The weak-identification set is empty: the least g'S^-1 g is {lowest:.3g}, above {limit:.3g}. The profile sets "
-    "then overstate precision.",
+    "under optimal weights then overstate precision.",
     "Do not report them, and look at the moments with a large t_adjusted.",
-    "The fit is poor, so the profile's sets cannot be reported.",
+    "The fit is poor, so the sets under optimal weights cannot be reported.",
 )
 AT_FEASIBLE_BOUNDARY = Caution(
     "at_wall",
@@ -106,18 +123,19 @@ AT_FEASIBLE_BOUNDARY = Caution(
     "{what} against a region in which the model fails. A search cannot move along the boundary of the feasible "
     "region, so it may stop short of the best fit, and the errors would be too small. They are withheld.",
     "State the limit as a bound or a `constraint`, or choose parameters in which it is one.",
-    "No interval can be reported as it stands, because the best fit lies where the model starts to fail.",
+    _NOTHING + "the best fit lies where the model starts to fail.",
 )
 _SETS_BIASED = ("sets_biased", "The draws show that estimated weights bias the profile's sets or the quasi-posterior.")
 _SETS_BIAS = (
     "{what} rest on optimal weights, which come from the same data as the targets. The draws show that this shifts "
     "those of {names} by up to {size:.1f} standard errors."
 )
+# Only the runs of earlier releases have this one, since the advised sets do not rest on optimal weights.
 NEEDED_SETS_BIASED = Caution(
     *_SETS_BIASED,
     "The bootstrap is not valid here, and its substitute is biased. " + _SETS_BIAS,
     "Remove the cause of the next warning, for example by fixing a parameter, or fit fewer moments.",
-    "No interval can be reported as it stands, because the bootstrap is not valid here and the sets are biased.",
+    _NOTHING + "the bootstrap is not valid here and the sets are biased.",
 )
 MULTIPLE_OPTIMA = Caution(
     "multiple_optima",
@@ -148,15 +166,22 @@ _WEAK_SO = _SETS + "the moments say little about some parameters."
 NOT_IDENTIFIED = Caution(
     *_WEAK,
     "Sandwich standard errors are withheld, because {reason}. The moments do not identify {names} here or nearby, so "
-    "the bootstrap cannot give them errors either.",
+    "the bootstrap cannot give them errors either.{detail}",
     "Fix a parameter or add a moment; the profile shows what the data allow.",
     _WEAK_SO,
+)
+CALIBRATION_NOT_IDENTIFIED = Caution(
+    *_WEAK,
+    "The moments do not identify {names}, so those estimates are arbitrary and depend on the start.{detail}",
+    "Fix a parameter, or add a moment.",
+    "Do not report the estimates that the moments leave undetermined. Fix a parameter or add a moment first.",
+    kind="calibration_not_identified",
 )
 WEAKLY_IDENTIFIED = Caution(
     *_WEAK,
     "Sandwich standard errors are withheld, because {reason}. The moments say little about {names}, and then the "
     "bootstrap's intervals can mislead too.",
-    "Report the profile's weak-identification sets.",
+    "Report the profile's sets for those, as the first table does.",
     _WEAK_SO,
     kind="weakly_identified",
 )
@@ -198,20 +223,37 @@ ERRORS_DISAGREE = Caution(
     "Check that any draws match the targets' errors, and report the profile's sets.",
     _SETS + "the methods disagree on the errors.",
 )
+POOR_RECOVERY = Caution(
+    "poor_recovery",
+    "On samples from the model itself, the usual intervals cover too seldom.",
+    "On {count} samples from the model itself, the usual 95% intervals of {names} hold the truth as seldom as "
+    "{coverage:.0%} of the time.",
+    "Report the advised intervals, which are calibrated on those samples.",
+    "Report the calibrated intervals where the table gives no standard error, because the usual ones cover too seldom.",
+)
+SKEWED_DRAWS = Caution(
+    "heavy_tails",
+    "The draws of the targets give an estimate a strongly skewed error.",
+    "The draws give {names} an error with a skewness of up to {size:.2f}, so a few observations decide it. Standard "
+    "errors are then too small in most samples. The advised intervals are widened on the side of the long tail.",
+    "Target logs or quantiles in place of those moments, or check them with `smm infer RUN --method recovery`.",
+    "Report the widened intervals where the table gives no standard error, because the data have heavy tails.",
+    kind="skewed_draws",
+)
 SINGULAR_COVARIANCE = Caution(
     "singular_covariance",
     "The covariance gives no error to combinations of moments that the model can move.",
     "The covariance gives {count} combinations of the moments almost no error, though the model can move them. That "
     "happens when there are more moments than clusters or draws. The estimates and their errors stand, but the "
-    "profile's sets and the quasi-posterior are far too narrow.",
+    "sets under optimal weights and the quasi-posterior are far too narrow.",
     "Use fewer moments if you need those.",
-    "The estimates and their standard errors can be reported, but no profile set or quasi-posterior.",
+    "The first table can be reported, but no set under optimal weights, and no quasi-posterior.",
 )
 SETS_BIASED = Caution(
     *_SETS_BIASED,
     _SETS_BIAS,
-    "Report the standard errors, which do not use those weights.",
-    "The estimates and their standard errors can be reported, but no profile set or quasi-posterior.",
+    "Report the advised intervals, which do not use those weights.",
+    "The first table can be reported, but no set under optimal weights, and no quasi-posterior.",
     kind="spare_sets_biased",
 )
 MISFIT_IF_UNCORRELATED = Caution(

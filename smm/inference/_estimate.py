@@ -3,6 +3,7 @@
 `_formulas.py` defines the notation g, G, S, W and L.
 """
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from smm._errors import InputError
 from smm._json import plain
 from smm.emulator import Accuracy, Emulator, StoredEvaluations
-from smm.fit import Inference, Interval, Notice, cautions
+from smm.fit import Inference, Interval, Notice, Standing, cautions
 from smm.inference._derivatives import Derivatives, differentiate, from_the_search, of_the_surface
 from smm.inference._estimated_covariance import limit_of_q
 from smm.inference._formulas import Z, percentile_interval, residual_maker, sensitivity
@@ -21,15 +22,17 @@ from smm.inference._linearisation import Linearisation, on_edge
 from smm.inference._noise.results import Calibration, SimulationNoise, WeightsNoise
 from smm.inference._overprecision import count_overprecise
 from smm.loading import Model
-from smm.problem import Distance, Measurement, inverse_root, is_diagonal
+from smm.problem import Distance, Measurement, Problem, influence_on, inverse_root, is_diagonal
 from smm.running import Ledger
 from smm.search import Effort, OtherOptimum, SearchResult
-from smm.smoothing import SHARE_IN_PLACE_OF_ERROR, SmoothedLedger, SmoothSurface
+from smm.smoothing import SHARE_IN_PLACE_OF_ERROR, SmoothedLedger, SmoothSurface, yardstick
 
 # The length of the quasi-posterior's chain, unless the user gives one.
 DEFAULT_STEPS = 1500
 # The multiple of its least number of walkers that the quasi-posterior runs, unless the user gives one.
 DEFAULT_CHAINS = 2
+# The samples of the recovery check, unless the user gives a number. They measure a coverage to one point.
+DEFAULT_SAMPLES = 500
 # Draws and chains also start from any other local minimum whose g'S^-1 g is within this of the estimate's. One that is
 # further has under exp(-12 / 2), or 0.25%, of the estimate's quasi-posterior density.
 WITHIN_REACH = 12.0
@@ -55,6 +58,8 @@ class Request:
         simulation_ratio: the number of simulated observations for each real one, if the user gave it.
         steps: the length of the quasi-posterior's chain. If it is None, the method chooses.
         chains: the multiple of its least number of walkers that the quasi-posterior runs.
+        samples: the number of samples in the recovery check.
+        resized: the problem under the settings that make a simulated table as large as the data, if any are given.
         exact: whether to use the true model throughout, and never the emulator.
         asked: the name in `METHODS` that the user gave to `smm infer`. It is "estimate" during an estimation.
         outcomes: functions of the parameters, whose results are reported with intervals.
@@ -69,10 +74,19 @@ class Request:
     simulation_ratio: float | None = None
     steps: int | None = None
     chains: int = DEFAULT_CHAINS
+    samples: int = DEFAULT_SAMPLES
+    resized: Problem | None = None
     exact: bool = False
     asked: str | None = None
     outcomes: Sequence[Model] = ()
     adopts_better_fit: bool = False
+
+    def influence(self, problem: Problem) -> np.ndarray | None:
+        """Each cluster's influence on the targets, or None without raw data that have independent clusters."""
+        if self.raw is not None:
+            with contextlib.suppress(InputError):
+                return influence_on(problem.targets.names, self.raw)
+        return None
 
 
 class Estimate:
@@ -106,6 +120,7 @@ class Estimate:
         upper: the upper bound of each estimate.
         at_bound: for each estimate, whether a bound or a constraint on it is active.
         slopes: the derivatives of the reported parameters, [parameter, coordinate].
+        standings: the value of each of those, and whether it is on a bound.
     """
 
     def __init__(
@@ -147,6 +162,10 @@ class Estimate:
         self.upper = np.concatenate([space.upper, np.full(len(variances), np.inf)])
         self.at_bound = np.concatenate([at_lower | at_upper, variances <= 0])
         self.slopes = space.slopes(self.point)
+
+        self.standings = {
+            name: Standing(float(self.values[k]), bool(self.at_bound[k])) for k, name in enumerate(space.reported)
+        }
 
         self._earlier_training_set = learnt
         self._emulator: Emulator | None = None
@@ -191,8 +210,8 @@ class Estimate:
         """The yardstick of each moment: its standard error, or else a share of its size."""
         if self.has_errors:
             return np.sqrt(np.diag(self.covariance))
-        # A moment of zero has no size, and an infinite yardstick leaves it out of every comparison.
-        return SHARE_IN_PLACE_OF_ERROR * np.where(self.moments == 0, np.inf, np.abs(self.moments))
+        # The model's moment may be zero but for rounding, as an excess demand is, and then has no size of its own.
+        return np.maximum(yardstick(self.problem), SHARE_IN_PLACE_OF_ERROR * np.abs(self.moments))
 
     @cached_property
     def optimal_distance(self) -> Distance:
@@ -256,9 +275,16 @@ class Estimate:
         """The derivatives if G has full rank and the model works around the estimate, even if a later check fails."""
         if not isinstance(self.linear, IdentificationFailure):
             return self.linear
-        if self.linear.kind in (FailureKind.WEAKLY_IDENTIFIED, FailureKind.ROUGH_MOMENTS):
+        if self.linear.kind in (FailureKind.WEAKLY_IDENTIFIED, FailureKind.CURVED, FailureKind.ROUGH_MOMENTS):
             return self.derivatives
         return None
+
+    @property
+    def nearly_linear(self) -> Derivatives | None:
+        """The derivatives if they pass every check, or all but that of curvature. They serve to compare errors."""
+        if isinstance(self.linear, IdentificationFailure) and self.linear.kind is not FailureKind.CURVED:
+            return None
+        return self.derivatives
 
     @cached_property
     def linear(self) -> Derivatives | IdentificationFailure:
@@ -298,6 +324,11 @@ class Estimate:
         # The variance of a measurement error is its target less the model's moment, and both of those move.
         of_measurement_errors = np.eye(len(self.moments))[absorbed] - derivatives.best[absorbed] @ of_coordinates
         return np.vstack([self.slopes @ of_coordinates, of_measurement_errors])
+
+    def names_moved_by(self, coordinates: np.ndarray) -> list[str]:
+        """The parameters that the marked coordinates move. Under a constraint, one coordinate moves several."""
+        is_moved = self.slopes[:, coordinates].any(axis=1)
+        return np.array(self.problem.space.reported)[is_moved].tolist()
 
     # The emulator.
 

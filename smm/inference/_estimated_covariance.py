@@ -46,12 +46,13 @@ def hotelling_tail(problem: Problem, statistic: float, df: int, mean: float) -> 
     return float(fdtrc(df, left, statistic / mean * left / (draws - 1)))
 
 
-def optimism(problem: Problem, df: int) -> float:
+def optimism(problem: Problem) -> float:
     """The factor by which standard errors are too small, if optimal weights and errors come from the same draws.
 
     With q more moments than parameters, the weights' noise raises the true variance by about n / (n - q). The errors
     are computed on the draws that the weights were fitted to, which lowers the reported variance by as much.
     """
+    df = max(len(problem.fitted) - problem.redundant - len(problem.space.free), 0)
     found = _draws_left(problem, df) if problem.weights == "optimal" else None
     if found is None:
         return 1.0

@@ -2,7 +2,7 @@
 
 from smm._errors import listed, suggestion
 from smm._vectors import Vector, flattened, grouped
-from smm.problem._cross_fitting import Folds
+from smm.problem._cross_fitting import Folds, cross_fit
 from smm.problem._description import (
     Description,
     Edition,

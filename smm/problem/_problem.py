@@ -87,6 +87,7 @@ class Problem:
         self.redundant = self._count_redundant()
         # The covariance that the weights are made from, if they are made from one.
         self._weighed_by = None if targets.covariance is None else self.to_invert(self.on_fitted(targets.covariance))
+        self._roughness: np.ndarray | float = 0.0
         if self.weights == CROSS_FITTED:
             self._cross_fit()
         self.root = self._root_of(weights, self._weighed_by)
@@ -171,6 +172,17 @@ class Problem:
         other.model, other.identity = model, identity
         return other
 
+    def with_results(self, function: Model, identity: dict[str, Json], names: Sequence[str]) -> "Problem":
+        """For a ledger of these results of another function, in the same box. Nothing is to be fitted to them."""
+        other = self.with_model(function, identity)
+        other.targets = Targets(list(names), np.zeros(len(names)), None, False)
+        return other
+
+    def root_for(self, targets: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """The root of the same named weights for other data, given their targets and the fitted ones' covariance."""
+        data = dict(zip(self.fitted_names, targets[self.fitted].tolist(), strict=True))
+        return weighting_root(self.weights, data, self.to_invert(covariance) + self._roughness, self.redundant)
+
     def with_roughness(self, roughness: np.ndarray) -> "Problem":
         """The same problem, with this covariance added to the data's wherever the weights are made from that.
 
@@ -181,7 +193,8 @@ class Problem:
         if not self.targets.correlations_known:
             roughness = np.diag(np.diag(roughness))
         other = copy.copy(self)
-        other.root = self._root_of(self.weights, self._weighed_by + self.on_fitted(roughness))
+        other._roughness = self.on_fitted(roughness)
+        other.root = self._root_of(self.weights, self._weighed_by + other._roughness)
         other.distance = Distance(other.root, self.targets, self.fitted)
         return other
 

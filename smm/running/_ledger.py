@@ -108,18 +108,21 @@ class Ledger:
         self._history = [(np.empty((0, len(space.free))), np.empty((0, len(moment_names))))]
         self._seconds_each = math.inf  # the time of an evaluation in the latest request
         self._progress = LedgerProgress(workers, silent)
-        self._parent: Ledger | None = None  # the ledger whose `beside` made this one
+        self._is_charged = True  # to the budget
+        self._counted_by: Ledger | None = None  # the ledger whose `beside` made this one, if it counts for it
 
-    def beside(self, problem: "Problem", lenient: bool = True) -> "Ledger":
+    def beside(self, problem: "Problem", lenient: bool = True, counted: bool = False) -> "Ledger":
         """A ledger for further results at the same parameters, such as outcomes.
 
-        If it calls this ledger's model, its evaluations are counted here and charged to the budget. Calls of any other
-        function are free. With `lenient`, a result that is not a number is NaN, and does not spoil the others.
+        If it calls this ledger's model, or is to be `counted` as if it did, its evaluations are counted here and
+        charged to the budget. Calls of any other function are free. With `lenient`, a result that is not a number is
+        NaN, and does not spoil the others.
         """
         other = Ledger(problem, self.seed, self.workers, self._journal, silent=True)
         other.evaluator = replace(other.evaluator, lenient=lenient)
         other.has_jacobian = False
-        other._parent = self
+        other._is_charged = counted or problem.model is self.problem.model
+        other._counted_by = self if other._is_charged else None
         if self._sentinels and problem.targets.names == self.problem.targets.names:
             other._sentinels = self._sentinels.for_another_ledger()
         other._progress.count_towards(self._progress)
@@ -279,7 +282,7 @@ class Ledger:
 
     def _grant(self, wanted: int, chunk_length: int) -> int:
         """How many of the wanted evaluations may be made. The budget limits only calls of the estimated model."""
-        if self._parent is not None and self._parent.problem.model is not self.problem.model:
+        if not self._is_charged:
             return wanted
         return self.workers.budget.take(wanted, chunk_length)
 
@@ -327,10 +330,7 @@ class Ledger:
 
     def _count(self, evaluations: int, failed: list[bytes]) -> None:
         """Count a batch, and keep the first cause of each kind, by the batch's order and not by the time of arrival."""
-        if self._parent is not None and self._parent.problem.model is self.problem.model:
-            self._parent.evaluations += evaluations
-        else:
-            self.evaluations += evaluations
+        (self._counted_by or self).evaluations += evaluations
         self._answered += evaluations
         self.failures += len(failed)
         for key in failed:

@@ -75,12 +75,12 @@ class SmoothedLedger(Ledger):
         surface = SmoothSurface(sample, whole.replicates, whole.scale[columns], whole.regression.lengths)
         return SmoothedLedger(self._of_model.beside(problem), surface)
 
-    def beside(self, problem: Problem, lenient: bool = True) -> Ledger:
+    def beside(self, problem: Problem, lenient: bool = True, counted: bool = False) -> Ledger:
         """A ledger of further results. If they are the model's or are simulated, they get a surface too, in one batch.
 
         Results that are undefined at some points get none, since a surface would hide that.
         """
-        plain = self._of_model.beside(problem, lenient)
+        plain = self._of_model.beside(problem, lenient, counted)
         replicates = self.surface.replicates
         if problem.model is not self.problem.model:
             if not takes_seed(problem.model):

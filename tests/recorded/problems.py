@@ -1,11 +1,10 @@
 """Varied problems, chosen so that together they pass through every search and every method of inference."""
 
-import zlib
-
 import numpy as np
 
 import smm
 from benchmarks import problems, rugged_problems, trust
+from benchmarks.trust_replication import fit_of
 from results._built_in import built_in
 from tests.helpers import SMALL
 from tests.smm.problems import Forgetful, fit_toy, infer, toy
@@ -14,11 +13,7 @@ from tests.smm.problems import Forgetful, fit_toy, infer, toy
 def design(name, *methods, **options):
     """The first sample of a design of the benchmark `trust`, with any further methods of inference."""
     chosen = trust.DESIGNS[name]
-    sample = chosen.draw_sample(np.random.default_rng([zlib.crc32(name.encode()), 0]))
-    parameters = dict(chosen.parameters) | dict(sample.more_parameters)
-    fit = smm.estimate(
-        chosen.model, parameters=parameters, weights=chosen.weights, progress=False, **sample.arguments() | options
-    )
+    fit = fit_of(chosen, seed=0, **options)
     return infer(fit, chosen.model, *methods)
 
 
@@ -67,8 +62,8 @@ PROBLEMS = {
     "ridge_simulator": lambda: design("ridge_simulator", bootstrap=100),
     "rival_optima": lambda: design("rival_optima", "mcmc"),
     "weak_instrument": lambda: design("weak_instrument", bootstrap=300),
-    "altonji_segal": lambda: design("altonji_segal", "profile"),
-    "few_clusters": lambda: design("few_clusters"),
+    "altonji_segal": lambda: design("altonji_segal:draws", "profile"),
+    "few_clusters": lambda: design("few_clusters:optimal"),
     "wall": lambda: design("wall"),
     "misspecified": lambda: design("misspecified"),
     "calibrated": lambda: design("calibrated"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
+import smm
 from model.migration import policy
 from results._economies import stated
 from results._migration.commands import is_published
@@ -13,6 +14,8 @@ from results._migration.policy import planner_sections, transfer_sections
 from results._migration.policy.intervals import COMPARISONS, Analysis
 from results._migration.published import FINAL, figures
 from results._migration.warnings import TASTE_SHOCKS
+from smm.advice import doubt_of_the_draws
+from smm.api import record_of
 from smm.reporting import Json, Report, Section, Table, dig
 
 
@@ -24,6 +27,9 @@ def _report(analysis: Analysis, title: str, document: Mapping[str, object], sect
     if inflated := [name for name, case in document.items() if _is_inflated(case)]:
         analysis.notices.append(TASTE_SHOCKS(cases=", ".join(inflated)))
     note = f"Intervals are percentiles over the estimation's first {len(analysis.draws):,} bootstrap draws."
+    doubt = doubt_of_the_draws(record_of(smm.load(analysis.run))) if analysis.run and analysis.draws else None
+    if doubt:
+        note += f" They show how the figures move with the data, and are not valid confidence intervals, since {doubt}."
     sections = [replace(each, tables=[_noted(table, note) for table in each.tables]) for each in sections]
     report = Report(title, document, sections, analysis.notices)
     return stated(report, DESCRIPTION, FINAL, analysis.settings, analysis.run)

@@ -10,6 +10,7 @@ import numpy as np
 
 from smm._errors import listed
 from smm.fit import Inference, Intervals, Withheld, cautions
+from smm.inference._diagnostics.rank import Rank, what_is_identified
 from smm.inference._estimate import Estimate, Request
 from smm.inference._formulas import sandwich_errors
 from smm.inference._identification import FailureKind, IdentificationFailure, never_identified, never_used
@@ -40,24 +41,21 @@ def _withheld(estimate: Estimate, failure: IdentificationFailure) -> Withheld:
         flat_everywhere |= never_identified(estimate.ledger, estimate.point, estimate.scale, failure.parameters)
     if estimate.surface is not None and estimate.has_errors:
         flat_everywhere |= never_used(estimate.true_ledger, estimate.point, estimate.scale)
-    flat = _names(estimate, failure.parameters | flat_everywhere)
-    unidentified = _names(estimate, flat_everywhere)
+    flat = estimate.names_moved_by(failure.parameters | flat_everywhere)
+    unidentified = estimate.names_moved_by(flat_everywhere)
 
     if unidentified:
-        warnings = [cautions.NOT_IDENTIFIED(reason=failure.reason, names=listed(unidentified))]
+        detail = what_is_identified(estimate, flat_everywhere)
+        warnings = [cautions.NOT_IDENTIFIED(reason=failure.reason, names=listed(unidentified), detail=detail)]
     elif not flat:
         warnings = []
     elif failure.kind is FailureKind.ROUGH_MOMENTS:
         warnings = [cautions.ROUGH_DERIVATIVES(reason=failure.reason, names=listed(flat))]
     else:
         warnings = [cautions.WEAKLY_IDENTIFIED(reason=failure.reason, names=listed(flat))]
-    return Withheld(withheld=failure.reason, flat=flat, unidentified=unidentified, warnings=warnings)
-
-
-def _names(estimate: Estimate, coordinates: np.ndarray) -> list[str]:
-    """The parameters that the marked coordinates move. Under a constraint, one coordinate moves several."""
-    is_moved = estimate.slopes[:, coordinates].any(axis=1)
-    return np.array(estimate.problem.space.reported)[is_moved].tolist()
+    return Withheld(
+        withheld=failure.reason, flat=flat, unidentified=unidentified, cause=failure.kind.value, warnings=warnings
+    )
 
 
 def flat_parameters(inference: Inference) -> list[str]:
@@ -68,8 +66,16 @@ def flat_parameters(inference: Inference) -> list[str]:
     return withheld.flat or []
 
 
+def curved_parameters(inference: Inference) -> list[str]:
+    """The `flat_parameters`, if curvature is their only fault."""
+    withheld = inference.withheld(Sandwich)
+    return flat_parameters(inference) if withheld and withheld.cause == FailureKind.CURVED else []
+
+
 def unidentified_parameters(inference: Inference) -> list[str]:
     """Those of the `flat_parameters` that are flat away from the estimate too. No method can give them an error."""
+    if rank := inference.of(Rank):
+        return rank.unidentified
     withheld = inference.withheld(Sandwich)
     if withheld is None:
         return []

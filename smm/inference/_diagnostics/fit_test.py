@@ -7,20 +7,22 @@ at most 5% of samples. It rejects just when the confidence set of Stock and Wrig
 1. Find the least Q, and its limit.
 2. Reject the model if Q exceeds the limit, or if the J test rejects. The J test has more power, but often cannot run.
 3. If the correlations are unknown, reject only what would be rejected under all correlations.
-4. Divide each moment's gap by that gap's own standard error, to show which moments are at fault.
+4. If the model is rejected, ask whether it would fit without the bounds that are active.
+5. Divide each moment's gap by that gap's own standard error, to show which moments are at fault.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from smm._errors import listed
 from smm.fit import Inference, Notice, Result, by_name, cautions
 from smm.inference._better_fit import check_for_better_fit
 from smm.inference._diagnostics.j_test import JTest
 from smm.inference._estimate import Estimate, Request
 from smm.inference._estimated_covariance import limit_of_q
 from smm.inference._formulas import LEVEL, Z, residual_maker, sandwich_errors
-from smm.inference._sets.curves import NONE_HELD, Landscape, Node
+from smm.inference._sets.curves import NONE_HELD, Criterion, Landscape, Node
 
 # The relative tolerance to which Q is minimised. It is only compared with a limit, so three digits are enough.
 _TOLERANCE = 1e-3
@@ -72,6 +74,8 @@ def fit_test(estimate: Estimate, request: Request) -> FitTest:
         rejected = False
         if j_test_rejects or statistic > limit_if_uncorrelated:
             warnings.append(cautions.MISFIT_IF_UNCORRELATED())
+    if rejected:
+        warnings += _bounds_at_fault(estimate)
 
     t_adjusted = by_name(estimate.problem.fitted_names, _adjusted_t(estimate))
     return FitTest(statistic=statistic, limit=limit, rejected=rejected, t_adjusted=t_adjusted, warnings=warnings)
@@ -107,7 +111,21 @@ def _minima_of_q(estimate: Estimate) -> list[Node]:
     if estimate.overprecise or estimate.optimal_distance(estimate.moments) <= limit_of_q(estimate.problem):
         return []
     starts = [estimate.point] + [other.point for other in estimate.search.other_optima]
-    return Landscape(estimate, estimate.ledger).minimise(starts, NONE_HELD, _TOLERANCE)
+    return Landscape(estimate, estimate.ledger, Criterion.optimal(estimate)).minimise(starts, NONE_HELD, _TOLERANCE)
+
+
+def _bounds_at_fault(estimate: Estimate) -> list[Notice]:
+    """The warning, if one is due, that the linear approximation would fit if it could go beyond the active bounds."""
+    if not estimate.on_edge.any() or estimate.full_rank is None or estimate.overprecise:
+        return []
+    root = estimate.optimal_distance.root
+    jacobian = root @ estimate.full_rank.best[estimate.problem.fitted]
+    step = np.linalg.lstsq(jacobian, -root @ estimate.gap)[0]
+    least = np.sum((root @ estimate.gap + jacobian @ step) ** 2)
+    goes_beyond = estimate.on_edge & ((estimate.point + step < 0) | (estimate.point + step > 1))
+    if least > limit_of_q(estimate.problem) or not goes_beyond.any():
+        return []
+    return [cautions.BOUND_CAUSES_MISFIT(names=listed(estimate.names_moved_by(goes_beyond)))]
 
 
 def _adjusted_t(estimate: Estimate) -> np.ndarray:

@@ -105,13 +105,12 @@ def sets_bias(estimate: Estimate, request: Request) -> SetsBias:
     return SetsBias(biased=bias.biased, size=bias.size if bias.biased else 0.0)
 
 
-def biased_sets(inference: Inference, what: str, are_needed: bool = False) -> list[Notice]:
-    """The warning, if one is due, that the sets called `what` are biased. It is graver if they `are_needed`."""
+def biased_sets(inference: Inference, what: str) -> list[Notice]:
+    """The warning, if one is due, that the sets called `what` are biased."""
     bias = inference.of(SetsBias)
     if bias is None or not bias.biased:
         return []
-    caution = cautions.NEEDED_SETS_BIASED if are_needed else cautions.SETS_BIASED
-    return [caution(what=what, names=listed(bias.biased), size=bias.size)]
+    return [cautions.SETS_BIASED(what=what, names=listed(bias.biased), size=bias.size)]
 
 
 def _measure(estimate: Estimate, request: Request, root: np.ndarray, is_diagonal: bool) -> _Bias:

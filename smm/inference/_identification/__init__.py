@@ -2,7 +2,7 @@
 
 The sandwich formula assumes that the estimate is an optimum, that the Jacobian G has full rank, and that the moments
 are close to linear across a confidence interval. These checks run in order, and the first that fails gives the
-verdict. Each may assume that those before it have passed.
+verdict. Each may assume that those before it have passed, but for check 4.
 
 1. `check_feasible_boundary`: the estimate does not lie against a region in which the model fails.
 2. `check_rank`: every combination of the parameters moves the moments.
@@ -18,10 +18,13 @@ statistical test with a known size, and all their thresholds are rules of thumb.
 
 `Estimate.linear` runs the checks, unless the targets have no standard errors or the model fails on both sides of the
 estimate. After a failure the sandwich and all that rests on it are withheld, and `_asymptotic/sandwich.py` chooses the
-warning by the failure's kind. After check 1 the bootstrap is withheld too. After any other, sets are added.
+warning by the failure's kind. After check 1 the bootstrap is withheld too. After any other, sets are added. If
+check 4 alone fails, the sets decide whether the bootstrap will do (`_sets/need.py`).
 
 To add a check, write a function from a `Linearisation` to an `IdentificationFailure` or None, and list it in `CHECKS`.
 """
+
+from dataclasses import replace
 
 from smm.inference._identification.boundary import check_feasible_boundary
 from smm.inference._identification.failure import FailureKind, IdentificationFailure
@@ -54,8 +57,15 @@ CHECKS = (
 
 def check_identification(linear: Linearisation) -> IdentificationFailure | None:
     """The failure of the first check that fails, or None if all pass."""
+    curved = None
     for check in CHECKS:
         failure = check(linear)
-        if failure is not None:
+        if failure is None:
+            continue
+        if curved is not None:
+            # Curvature is harmless only if it is the sole fault.
+            return replace(curved, kind=FailureKind.WEAKLY_IDENTIFIED)
+        if failure.kind is not FailureKind.CURVED:
             return failure
-    return None
+        curved = failure
+    return curved

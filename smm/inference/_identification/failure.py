@@ -7,7 +7,7 @@ import numpy as np
 
 
 class FailureKind(StrEnum):
-    """The kind decides which warning the user gets, and which other methods can still serve. It is never stored."""
+    """The kind decides which warning the user gets, and which other methods can still serve. Its value is stored."""
 
     # The targets have no standard errors, so nothing was checked.
     NO_STANDARD_ERRORS = "no standard errors"
@@ -17,6 +17,8 @@ class FailureKind(StrEnum):
     RANK_DEFICIENT = "rank deficient"
     # G has full rank, but the data allow parameters so far away that it does not describe the moments there.
     WEAKLY_IDENTIFIED = "weakly identified"
+    # The moments bend across the intervals, and nothing else is amiss. The bootstrap may well handle that.
+    CURVED = "curved"
     # Jumps or simulation noise in the moments make G itself unreliable.
     ROUGH_MOMENTS = "rough moments"
 

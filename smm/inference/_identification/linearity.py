@@ -38,9 +38,7 @@ def check_linearity(linear: Linearisation) -> IdentificationFailure | None:
         at_fault = shifts_from_cross_terms(linear, _most_curved(shifts)) > _LARGEST_SHIFT
     if not at_fault.any():
         return None
-    return IdentificationFailure(
-        FailureKind.WEAKLY_IDENTIFIED, "the moments are far from linear across a 95% interval", at_fault
-    )
+    return IdentificationFailure(FailureKind.CURVED, "the moments are far from linear across a 95% interval", at_fault)
 
 
 def shifts_at_the_ends(linear: Linearisation) -> np.ndarray:

@@ -10,15 +10,11 @@ S is a sum of squares of independent terms, one for each cluster of the raw data
 w, and its covariance with e. If S was computed from bootstrap draws, their own noise adds to dS.
 """
 
-import contextlib
-
 import numpy as np
 
-from smm._errors import InputError
 from smm.inference._diagnostics.fit_test import is_rejected
 from smm.inference._estimate import Estimate, Request
 from smm.inference._noise.results import WeightsNoise
-from smm.problem import influence_on
 
 
 def can_measure_weights_noise(estimate: Estimate, request: Request) -> bool:
@@ -49,19 +45,11 @@ def weights_noise(estimate: Estimate, request: Request) -> WeightsNoise:
         covariance = (
             noise_of_normal_draws(sampling, estimate.weighted_gap, is_diagonal) / problem.targets.estimated.draws
         )
-    influence = _influence(estimate, request)
+    influence = request.influence(problem)
     if influence is None:
         return WeightsNoise(covariance=covariance, with_targets=np.zeros_like(sampling), is_whole=False)
     terms = terms_of_clusters(influence, estimate.weighted_gap, is_diagonal)
     return WeightsNoise(covariance=covariance + terms.T @ terms, with_targets=terms.T @ influence, is_whole=True)
-
-
-def _influence(estimate: Estimate, request: Request) -> np.ndarray | None:
-    """None if the data have no independent clusters. The conclusion then says that this noise is left out."""
-    if request.raw is not None:
-        with contextlib.suppress(InputError):
-            return influence_on(estimate.problem.targets.names, request.raw)
-    return None
 
 
 def terms_of_clusters(influence: np.ndarray, weighted_gap: np.ndarray, is_diagonal: bool) -> np.ndarray:

@@ -46,11 +46,13 @@ class DeltaErrors:
         worst_case: the largest standard errors under any correlations (Cocci and Plagborg-Møller).
         seed_variance: what a simulator's noise in the result itself adds to the variance. It is negative where that
             noise offsets the noise in the estimates.
+        slopes: the results' derivatives, [result, coordinate], or None if they were not taken.
     """
 
     se: np.ndarray
     worst_case: np.ndarray
     seed_variance: np.ndarray
+    slopes: np.ndarray | None = None
 
     @classmethod
     def unknown(cls, seed_variance: np.ndarray) -> "DeltaErrors":
@@ -87,6 +89,7 @@ def delta_errors(estimate: Estimate, source: Source) -> DeltaErrors:
         se=np.where(untrusted, np.nan, sandwich_errors(loadings, covariance)),
         worst_case=np.where(untrusted, np.nan, worst_case_errors(loadings, covariance)),
         seed_variance=np.nan_to_num(sandwich_errors(loadings, of_seeds) ** 2 - through_estimates**2),
+        slopes=slopes,
     )
 
 

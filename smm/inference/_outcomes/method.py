@@ -9,21 +9,28 @@ estimate's error. Both are called *results* here.
 3. For each result, choose between the two, and make its row of the table.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from smm._errors import listed
 from smm._json import plain
 from smm.fit import Inference, Notice, OutcomeRow, UntargetedRow, cautions
+from smm.inference._bootstrap.bias import bias_corrected
 from smm.inference._bootstrap.method import Bootstrap
 from smm.inference._estimate import Estimate, Request
 from smm.inference._formulas import Z, percentile_interval
 from smm.inference._noise.results import SimulationNoise
 from smm.inference._outcomes.delta_method import DeltaErrors, delta_errors
+from smm.inference._outcomes.dependence import moving_parameters, slopes_over_draws
 from smm.inference._outcomes.over_draws import samples_over_draws
 from smm.inference._outcomes.sources import Outcomes, Source, earlier_outcomes, sources
-from smm.inference._sets.result import Profile, Sets
+from smm.inference._sets.need import suspects
+from smm.inference._sets.result import AdvisedSets, Profile, Sets
+
+T = TypeVar("T")
 
 # The `se_method` of an error from the delta method.
 DELTA = "delta"
@@ -45,25 +52,68 @@ def has_outcomes(estimate: Estimate, request: Request) -> bool:
 def outcomes(estimate: Estimate, request: Request) -> Outcomes:
     """All outcomes and untargeted moments. Earlier outcomes whose function is not given again are kept as they are.
 
-    This has one side effect. It removes from the profile in `estimate.inference` the sets of any outcome that has been
-    redefined. A method can return only its own result, and those sets are stored in the profile's.
+    This has one side effect. It removes from `estimate.inference` the sets of any outcome that has been redefined. A
+    method can return only its own result, and those sets are stored in others.
     """
     all_sources, warnings = sources(estimate, request)
     earlier = earlier_outcomes(estimate, request)
     rows = dict(earlier.outcomes)
     of_functions = list(earlier.of_functions)
+    slopes = dict(earlier.slopes or {})
+    depends_on = dict(earlier.depends_on or {})
     tests: dict[str, UntargetedRow] = {}
     for source in all_sources:
         delta, samples = _errors(estimate, source, request)
         new_rows = _outcome_rows(source, delta, samples)
         rows |= new_rows
+        slopes = _without(slopes, new_rows) | _slopes(estimate, source, delta, samples)
+        depends_on = _without(depends_on, new_rows) | _dependence(estimate, source, delta, samples)
         tests |= _untargeted_rows(source, delta, samples)
         warnings += _warnings_of_failures(source, samples)
         is_the_model = source.ledger.problem.identity == estimate.problem.identity
         if not is_the_model:
             of_functions += [name for name in new_rows if name not in of_functions]
     _drop_outdated_sets(estimate.inference, rows)
-    return Outcomes(outcomes=rows, untargeted=tests, of_functions=of_functions, warnings=warnings)
+    return Outcomes(
+        outcomes=rows,
+        untargeted=tests,
+        of_functions=of_functions,
+        slopes=slopes or None,
+        depends_on=depends_on or None,
+        warnings=warnings,
+    )
+
+
+def _without(table: dict[str, T], names: Collection[str]) -> dict[str, T]:
+    return {name: value for name, value in table.items() if name not in names}
+
+
+def _slopes(
+    estimate: Estimate, source: Source, delta: DeltaErrors, samples: list[np.ndarray]
+) -> dict[str, list[float]]:
+    drawn = estimate.inference.of(Bootstrap)
+    found = {}
+    for k in source.columns_of_outcomes:
+        if delta.slopes is not None:
+            found[source.names[k]] = delta.slopes[k]
+        elif drawn:
+            found[source.names[k]] = slopes_over_draws(estimate, drawn, samples[k])
+    return {name: slopes.tolist() for name, slopes in found.items() if np.isfinite(slopes).all()}
+
+
+def _dependence(
+    estimate: Estimate, source: Source, delta: DeltaErrors, samples: list[np.ndarray]
+) -> dict[str, list[str]]:
+    drawn = estimate.inference.of(Bootstrap)
+    if not (source.columns_of_outcomes and suspects(estimate.inference, estimate.standings)):
+        return {}
+    if drawn:
+        moving = moving_parameters(estimate, source, drawn, samples)
+    elif delta.slopes is not None:
+        moving = [estimate.names_moved_by(slopes != 0) for slopes in delta.slopes]
+    else:
+        return {}
+    return {source.names[k]: moving[k] for k in source.columns_of_outcomes}
 
 
 def _errors(estimate: Estimate, source: Source, request: Request) -> tuple[DeltaErrors, list[np.ndarray]]:
@@ -84,8 +134,7 @@ def _errors(estimate: Estimate, source: Source, request: Request) -> tuple[Delta
 
 
 def _outcome_rows(source: Source, delta: DeltaErrors, samples: list[np.ndarray]) -> dict[str, OutcomeRow]:
-    columns = range(source.untargeted_count, len(source.names))
-    return {source.names[k]: _row(source, k, delta, samples[k]) for k in columns}
+    return {source.names[k]: _row(source, k, delta, samples[k]) for k in source.columns_of_outcomes}
 
 
 def _untargeted_rows(source: Source, delta: DeltaErrors, samples: list[np.ndarray]) -> dict[str, UntargetedRow]:
@@ -133,7 +182,7 @@ def row_from_se(value: float, se: float) -> OutcomeRow:
 
 
 def row_from_draws(value: float, sample: np.ndarray, extra_variance: float) -> OutcomeRow:
-    """Efron's percentile interval, after stretching the sample around the value to add `extra_variance`."""
+    """Efron's percentile interval, corrected for any bias. The sample is first stretched to add `extra_variance`."""
     without_error = OutcomeRow(estimate=plain(value), se=None, low=None, high=None, se_method=None)
     kept = sample[~np.isnan(sample)]
     if np.isnan(value) or len(kept) < 2 or len(kept) < (1 - _MOST_FAILED) * len(sample):
@@ -142,8 +191,10 @@ def row_from_draws(value: float, sample: np.ndarray, extra_variance: float) -> O
         # Draws that nearly all agree show where the search is stuck, and not that the value is certain.
         return without_error
     if extra_variance and kept.var() > 0:
-        kept = value + (kept - value) * np.sqrt(1 + extra_variance / kept.var())
-    low, high = percentile_interval(kept)
+        median = np.median(kept)
+        kept = median + (kept - median) * np.sqrt(1 + extra_variance / kept.var())
+    corrected = bias_corrected(value, kept)
+    low, high = (corrected.low, corrected.high) if corrected else percentile_interval(kept)
     return OutcomeRow(
         estimate=plain(value),
         se=plain(kept.std(ddof=1)),
@@ -151,6 +202,7 @@ def row_from_draws(value: float, sample: np.ndarray, extra_variance: float) -> O
         high=plain(high),
         se_method=Bootstrap.key,
         draws=len(kept),
+        bias=corrected.bias if corrected else None,
     )
 
 
@@ -170,15 +222,14 @@ def _warnings_of_failures(source: Source, samples: list[np.ndarray]) -> list[Not
 
 
 def _drop_outdated_sets(inference: Inference, rows: dict[str, OutcomeRow]) -> None:
-    """Edit the stored profile. An outcome whose value has changed has another meaning, so its sets no longer apply."""
-    profile = inference.of(Profile)
+    """Edit the stored results. An outcome whose value has changed has another meaning, so its sets are void."""
     before = inference.of(Outcomes)
-    if profile is None or profile.outcome_sets is None or before is None:
+    if before is None:
         return
-    sets = profile.outcome_sets
-    unchanged = [name for name, row in before.outcomes.items() if name in rows and rows[name].estimate == row.estimate]
-    kept = Sets(
-        profile={name: sets.profile[name] for name in unchanged if name in sets.profile},
-        weak={name: sets.weak[name] for name in unchanged if name in sets.weak},
-    )
-    inference[Profile.key] = replace(profile, outcome_sets=kept if kept.profile else None)
+    changed = [name for name, row in before.outcomes.items() if name not in rows or rows[name].estimate != row.estimate]
+    if advised := inference.of(AdvisedSets):
+        inference[AdvisedSets.key] = replace(advised, outcomes=_without(advised.outcomes, changed))
+    profile = inference.of(Profile)
+    if profile and profile.outcome_sets:
+        kept = Sets(_without(profile.outcome_sets.profile, changed), _without(profile.outcome_sets.weak, changed))
+        inference[Profile.key] = replace(profile, outcome_sets=kept if kept.profile else None)

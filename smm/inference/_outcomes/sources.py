@@ -39,11 +39,15 @@ class Outcomes(Result, key="outcomes", title="Outcomes"):
         outcomes: each outcome's value and error.
         untargeted: each untargeted moment's test.
         of_functions: the outcomes that come from the user's functions, and not from the model itself.
+        slopes: each outcome's derivatives with respect to the coordinates of the unit box, where they are known.
+        depends_on: the parameters that move each outcome. It is found only if some parameter may need a set.
     """
 
     outcomes: dict[str, OutcomeRow]
     untargeted: dict[str, UntargetedRow]
     of_functions: list[str]
+    slopes: dict[str, list[float]] | None = None
+    depends_on: dict[str, list[str]] | None = None
 
 
 def earlier_outcomes(estimate: Estimate, request: Request) -> Outcomes:
@@ -73,6 +77,10 @@ class Source:
     @property
     def untargeted_count(self) -> int:
         return len(self.untargeted.values) if self.untargeted else 0
+
+    @property
+    def columns_of_outcomes(self) -> range:
+        return range(self.untargeted_count, len(self.names))
 
     def spread(self, sample: np.ndarray) -> np.ndarray:
         """Each result's standard deviation, kept above zero so that an emulator can take it as its scale."""

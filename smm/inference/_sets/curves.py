@@ -1,6 +1,7 @@
 """The profile of a parameter, as a curve of nodes, and the points at which it crosses the limit of a set.
 
-The profile of parameter k at the value t is the least Q = g' S^-1 g over the other parameters, with k held at t.
+The profile of parameter k at the value t is the least objective Q over the other parameters, with k held at t. Q is
+g'S^-1 g, except for the advised sets, which use the estimate's own weights.
 Positions are in the unit box. Throughout this folder, `curves[k]` is the profile of coordinate k.
 """
 
@@ -13,7 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from smm.inference._estimate import Estimate
+from smm.inference._estimated_covariance import limit_of_q
 from smm.inference._formulas import Z
+from smm.problem import Distance
 from smm.search import Descent, Objectives, Surface
 
 # The search for a node ends when it gains less than this share of Q. Near a set's limit that is some hundredths of a
@@ -53,18 +56,63 @@ Curve = list[Node]
 
 
 @dataclass(frozen=True)
+class SetLimits:
+    """How high each profile may rise inside the sets.
+
+    Attributes:
+        weak: the limit of the weak-identification sets, or None if they are not wanted.
+        units: for each coordinate, the rise of Q that counts as one unit of chi-squared. It is 1 if this is None.
+    """
+
+    weak: float | None
+    units: np.ndarray | None = None
+
+    def unit(self, k: int) -> float:
+        return 1.0 if self.units is None else float(self.units[k])
+
+    @property
+    def least_unit(self) -> float:
+        return 1.0 if self.units is None else float(self.units.min())
+
+    def of(self, lowest: float, k: int) -> list[float]:
+        """The limit of coordinate k's profile set, given the `lowest` objective, and then any weak set's."""
+        limit = lowest + Z**2 * self.unit(k)
+        return [limit] if self.weak is None else [limit, self.weak]
+
+    def ceiling(self, lowest: float, k: int) -> float:
+        return max(self.of(lowest, k))
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """What defines a family of sets: the objective Q, and its limits."""
+
+    distance: Distance
+    limits: SetLimits
+
+    @classmethod
+    def optimal(cls, estimate: Estimate) -> "Criterion":
+        return cls(estimate.optimal_distance, SetLimits(weak=limit_of_q(estimate.problem)))
+
+
+@dataclass(frozen=True)
 class Landscape:
-    """The objective Q on a `surface`, which is the true model or the emulator."""
+    """A criterion on a `surface`, which is the true model or the emulator."""
 
     estimate: Estimate
     surface: Surface
+    criterion: Criterion
+
+    @property
+    def limits(self) -> SetLimits:
+        return self.criterion.limits
 
     def minimise(self, starts: Sequence[np.ndarray], held: Sequence[int] | int, tolerance: float) -> list[Node]:
         """One local search from each start, all in step. `held` is the coordinate that stays put, for each or all."""
         if not len(starts):
             return []
-        distance = copy.copy(self.estimate.optimal_distance)
-        distance.noise_floor = max(distance.noise_floor, PERFECT_FIT)
+        distance = copy.copy(self.criterion.distance)
+        distance.noise_floor = max(distance.noise_floor, PERFECT_FIT * self.limits.least_unit)
         found = Objectives(self.surface, distance, np.array(starts), held=np.array(held))
         descent = Descent(found, tolerance, self.estimate.search.step).run()
         columns = (found.points, found.values.tolist(), descent.converged, descent.jacobians, found.residuals)
@@ -73,11 +121,6 @@ class Landscape:
 
 def lowest_objective(curves: list[Curve]) -> float:
     return min(node.objective for curve in curves for node in curve)
-
-
-def set_limits(lowest: float, weak_limit: float) -> tuple[float, float]:
-    """The limits of the profile set and of the weak-identification set, given the `lowest` objective."""
-    return lowest + Z**2, weak_limit
 
 
 def rise(objective: np.ndarray, lowest: float) -> np.ndarray:

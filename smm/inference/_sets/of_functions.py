@@ -21,7 +21,7 @@ from scipy.linalg import block_diag
 
 from smm.emulator import Emulator
 from smm.inference._estimate import Estimate
-from smm.inference._sets.curves import PERFECT_FIT, TOLERANCE, rise
+from smm.inference._sets.curves import PERFECT_FIT, TOLERANCE, Criterion, SetLimits, rise
 from smm.inference._sets.result import Part
 from smm.problem import Distance, Targets
 from smm.search import Descent, Objectives, Surface
@@ -74,13 +74,15 @@ class Region:
         surface: the true model or the emulator, whichever they were traced on.
         points: the nodes in and around the sets.
         lowest: the least objective.
-        limits: the limits of the profile set and of the weak-identification set.
+        criterion: the objective and its limits.
+        unit_of: gives a quantity's unit of chi-squared, as `SetLimits.units` does a coordinate's.
     """
 
     surface: Surface
     points: np.ndarray
     lowest: float
-    limits: tuple[float, float]
+    criterion: Criterion
+    unit_of: Callable[[Quantity], float]
 
 
 @dataclass(frozen=True)
@@ -113,9 +115,15 @@ def sets_of_quantity(
     """If the quantity has an emulator of its own, `train` must train that at the points that it is given."""
     surface = _WithQuantity(region.surface, quantity)
     known = region.points
-    last_values = np.full(2 * len(region.limits), np.inf)
+    # The objective is rescaled, so that the quantity's own profile is in units of chi-squared.
+    unit = region.unit_of(quantity)
+    whole = region.criterion.distance
+    distance = Distance(whole.root / np.sqrt(unit), estimate.problem.targets, whole.fitted)
+    lowest = region.lowest / unit
+    limits = SetLimits(region.criterion.limits.weak).of(lowest, k=0)
+    last_values = np.full(2 * len(limits), np.inf)
     for _ in range(_MOST_ROUNDS):
-        ends = _find_ends(estimate, surface, known, region.lowest, region.limits)
+        ends = _find_ends(estimate, distance, surface, known, lowest, limits)
         values = np.array([end.value if end else np.nan for end in ends])
         moved = np.abs(values - last_values) > _SETTLED * (values[1] - values[0]) / _ERRORS_IN_A_SET
         if not isinstance(region.surface, Emulator) or not moved.any():
@@ -135,7 +143,7 @@ def _as_sets(ends: list[_End | None], settled: bool) -> QuantitySets:
     def parts(low: _End | None, high: _End | None) -> list[Part]:
         return [Part(low.value, high.value, low.is_open, high.is_open)] if low and high else []
 
-    return QuantitySets(profile=parts(*ends[:2]), weak=parts(*ends[2:]), settled=settled)
+    return QuantitySets(profile=parts(*ends[:2]), weak=parts(*ends[2:]) if ends[2:] else [], settled=settled)
 
 
 @dataclass
@@ -154,10 +162,14 @@ class _WithQuantity:
 
 
 def _find_ends(
-    estimate: Estimate, surface: _WithQuantity, known: np.ndarray, lowest: float, limits: Sequence[float]
+    estimate: Estimate,
+    distance: Distance,
+    surface: _WithQuantity,
+    known: np.ndarray,
+    lowest: float,
+    limits: Sequence[float],
 ) -> list[_End | None]:
     """The low and then the high end for each limit, by steps 1 to 3. The ends of an empty set are None."""
-    distance = estimate.optimal_distance
     at_known = surface.moments(known)
     values = at_known[:, -1]
     objectives = np.where(np.isnan(values), np.inf, distance(at_known[:, :-1]))
@@ -165,7 +177,7 @@ def _find_ends(
         return [None] * (2 * len(limits))
 
     brackets = Brackets(known, values, objectives, lowest, limits)
-    penalised = _penalised_distance(estimate, brackets.se)
+    penalised = _penalised_distance(estimate, distance, brackets.se)
     for _ in range(_MOST_TRIALS):
         rows = np.flatnonzero(brackets.searching)
         if not len(rows):
@@ -178,9 +190,8 @@ def _find_ends(
     return brackets.ends()
 
 
-def _penalised_distance(estimate: Estimate, se: float) -> Distance:
+def _penalised_distance(estimate: Estimate, distance: Distance, se: float) -> Distance:
     """The objective with its penalty, for a quantity with this standard error."""
-    distance = estimate.optimal_distance
     targets = estimate.problem.targets
     # The search uses these errors only as the scale on which a move is large, so it needs no correlations.
     covariance = np.diag(np.append(estimate.scale, se) ** 2)

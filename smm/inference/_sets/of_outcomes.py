@@ -1,5 +1,6 @@
 """The confidence sets of the outcomes, and of the elements of constrained vectors, by the method of `of_functions`."""
 
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -38,15 +39,18 @@ def sets_of_constrained(estimate: Estimate, region: Region) -> dict[str, Quantit
     }
 
 
-def sets_of_outcomes(estimate: Estimate, request: Request, region: Region) -> dict[str, QuantitySets]:
-    """The sets of the first outcomes that can have them."""
+def sets_of_outcomes(
+    estimate: Estimate, request: Request, region: Region, wanted: Collection[str] | None = None
+) -> dict[str, QuantitySets]:
+    """The sets of the first outcomes that can have them, among all or among those that are `wanted`."""
     found: dict[str, QuantitySets] = {}
     all_sources, _ = sources(estimate, request)
     for source in all_sources:
-        columns = _columns_with_sets(estimate, source)[: MOST_PROFILED - len(found)]
+        columns = [k for k in _columns_with_sets(estimate, source) if wanted is None or source.names[k] in wanted]
+        columns = columns[: MOST_PROFILED - len(found)]
         if not columns:
             continue
-        surface = _surface_of(estimate, source, region, len(columns))
+        surface = surface_of_outcomes(estimate, source, region.surface, region.points)
         train = partial(_train, estimate, surface) if isinstance(surface, Emulator) else None
         for k in columns:
             found[source.names[k]] = sets_of_quantity(estimate, region, partial(_outcome, estimate, surface, k), train)
@@ -64,17 +68,18 @@ def _columns_with_sets(estimate: Estimate, source: Source) -> list[int]:
     return [k for k, name in enumerate(source.names) if usable[k] and name not in untargeted]
 
 
-def _surface_of(estimate: Estimate, source: Source, region: Region, count: int) -> Surface:
-    """The outcomes are emulated if the moments are, by an emulator that has seen points all over the sets."""
-    is_exact = not isinstance(region.surface, Emulator | SmoothedLedger)
-    if is_exact or isinstance(source.ledger, SmoothedLedger):
+def surface_of_outcomes(estimate: Estimate, source: Source, of_moments: Surface, known: np.ndarray) -> Surface:
+    """The outcomes are emulated if the moments are, by an emulator that has seen a spread of the `known` points."""
+    is_exact = not isinstance(of_moments, Emulator | SmoothedLedger)
+    is_free = isinstance(source.ledger, SmoothedLedger) or getattr(source.ledger.problem.model, "is_trivial", False)
+    if is_exact or is_free:
         return source.ledger
-    points = region.points[:: 1 + len(region.points) // _FIRST_TRAINING_POINTS]
+    points = known[:: 1 + len(known) // _FIRST_TRAINING_POINTS]
     sample = source.ledger.moments(at_calibrated(estimate, points))
     if _must_fall_back_on_true_outcomes(source, sample):
-        batches = _ITERATIONS_AN_OUTCOME * count
+        batches = _ITERATIONS_AN_OUTCOME * min(len(source.columns_of_outcomes), MOST_PROFILED)
         cost = Cost(batches * (len(estimate.point) + 1), batches)
-        why = "An outcome fails within the sets, which an emulator cannot show, so the outcomes themselves are used."
+        why = "An outcome fails at some points, which an emulator cannot show, so the outcomes themselves are used."
         announce_fall_back(estimate, source.ledger, why, cost)
         return source.ledger
     emulator = Emulator(source.ledger, source.centre, source.spread(sample), None)

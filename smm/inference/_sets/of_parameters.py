@@ -16,19 +16,21 @@ _AT_THE_END = 1
 _LEAST_SCORE = 1
 
 
-def parts_of_set(space: ParameterSpace, curve: Curve, k: int, lowest: float, limit: float) -> list[Part]:
-    """The values of parameter k at which its profile is at most `limit`."""
+def parts_of_set(
+    space: ParameterSpace, curve: Curve, k: int, lowest: float, limit: float, unit: float = 1.0
+) -> list[Part]:
+    """The values of parameter k at which its profile is at most `limit`. `unit` is that of chi-squared."""
 
     def value_at(position: float) -> float:
         return float(space.from_box(np.full(len(space.free), position))[k])
 
     return [
         Part(low=value_at(low), high=value_at(high), open_low=low == 0, open_high=high == 1)
-        for low, high in intervals_below(curve, k, lowest, limit)
+        for low, high in intervals_below(curve, k, lowest, limit, unit)
     ]
 
 
-def intervals_below(curve: Curve, k: int, lowest: float, limit: float) -> list[tuple[float, float]]:
+def intervals_below(curve: Curve, k: int, lowest: float, limit: float, unit: float = 1.0) -> list[tuple[float, float]]:
     """The intervals of the unit box in which the profile is at most `limit`. Those barely apart are joined."""
     ends = [float(crossing.point[k]) for crossing in crossings(curve, lowest, limit)]
     if curve[0].objective <= limit:
@@ -41,7 +43,7 @@ def intervals_below(curve: Curve, k: int, lowest: float, limit: float) -> list[t
         if intervals:
             last_low, last_high = intervals[-1]
             between = [node.objective for node in curve if last_high <= node.point[k] <= low]
-            if max(between, default=limit) < limit + _LEAST_BARRIER:
+            if max(between, default=limit) < limit + _LEAST_BARRIER * unit:
                 intervals[-1] = (last_low, high)
                 continue
         intervals.append((low, high))

@@ -22,14 +22,16 @@ from smm.inference._formulas import Z
 from smm.inference._sets.curves import (
     NONE_HELD,
     TOLERANCE,
+    Criterion,
     Curve,
     Landscape,
     Node,
+    SetLimits,
     crossings,
     lowest_objective,
-    set_limits,
 )
 from smm.inference._sets.tracing import refine_ends, trace
+from smm.problem import Distance
 
 # These numbers are rules of thumb.
 
@@ -54,11 +56,12 @@ _LEAST_STEEPNESS = 5
 _Place = tuple[int, int]
 
 
-def trace_on_emulator(estimate: Estimate, weak_limit: float) -> tuple[Node, list[Curve], Accuracy]:
+def trace_on_emulator(estimate: Estimate, criterion: Criterion) -> tuple[Node, list[Curve], Accuracy]:
     """The minimum, the curves and their accuracy. The nodes that fix the sets carry the true model's objectives."""
     emulator = estimate.emulator
     evaluations_before = estimate.ledger.evaluations
-    landscape = Landscape(estimate, emulator)
+    landscape = Landscape(estimate, emulator, criterion)
+    limits = criterion.limits
     random = generator(estimate.ledger.seed, Stream.PROFILE)
     bootstrap_se = bootstrap_errors_in_box(estimate)
 
@@ -68,15 +71,14 @@ def trace_on_emulator(estimate: Estimate, weak_limit: float) -> tuple[Node, list
     for round_number in range(_MOST_ROUNDS):
         emulator.learn()
         [minimum] = landscape.minimise([start], NONE_HELD, _TOLERANCE_OF_THE_MINIMUM)
-        ceiling = max(set_limits(minimum.objective, weak_limit))
         afresh = round_number < _ROUNDS_TRACED_AFRESH
-        curves = trace(landscape, minimum, ceiling) if afresh else _solve_again(landscape, curves)
-        refine_ends(landscape, curves, weak_limit)
+        curves = trace(landscape, minimum) if afresh else _solve_again(landscape, curves)
+        refine_ends(landscape, curves)
 
-        places = decisive_places(curves, weak_limit)
-        checked, error = _check(estimate, curves, places)
-        ends = outer_ends(curves, weak_limit)
-        change = largest_change(ends, last_ends, outer_ends(checked, weak_limit), bootstrap_se)
+        places = decisive_places(curves, limits)
+        checked, error = _check(estimate, criterion.distance, curves, places)
+        ends = outer_ends(curves, limits)
+        change = largest_change(ends, last_ends, outer_ends(checked, limits), bootstrap_se)
         accuracy = Accuracy(
             evaluations=estimate.ledger.evaluations - evaluations_before,
             error=_storable(error),
@@ -87,8 +89,9 @@ def trace_on_emulator(estimate: Estimate, weak_limit: float) -> tuple[Node, list
         if accuracy.is_enough or (np.isnan(error) and not afresh):
             break
 
+        ceiling = max(limits.ceiling(minimum.objective, k) for k in range(len(curves)))
         uncertain = _uncertain_points(emulator, curves, ceiling)
-        neighbours = [neighbour_of(curves[k][j], k, random) for k, j in places]
+        neighbours = [neighbour_of(curves[k][j], k, random, limits.unit(k)) for k, j in places]
         emulator.check(np.vstack([uncertain, *neighbours]))
         start = minimum.point
         last_ends = ends
@@ -112,12 +115,12 @@ def _solve_again(landscape: Landscape, curves: list[Curve]) -> list[Curve]:
     return [[next(nodes) for _ in curve] for curve in curves]
 
 
-def decisive_places(curves: list[Curve], weak_limit: float) -> list[_Place]:
+def decisive_places(curves: list[Curve], limits: SetLimits) -> list[_Place]:
     """The nodes that fix the sets: one beside each crossing, those on a bound inside a set, and the lowest."""
     lowest = lowest_objective(curves)
     places = []
     for k, curve in enumerate(curves):
-        for limit in set_limits(lowest, weak_limit):
+        for limit in limits.of(lowest, k):
             places += [(k, crossing.nearest) for crossing in crossings(curve, lowest, limit)]
             places += [(k, j) for j in (0, len(curve) - 1) if curve[j].objective <= limit]
         objectives = [node.objective for node in curve]
@@ -126,12 +129,13 @@ def decisive_places(curves: list[Curve], weak_limit: float) -> list[_Place]:
     return list(dict.fromkeys(places))
 
 
-def _check(estimate: Estimate, curves: list[Curve], places: list[_Place]) -> tuple[list[Curve], float]:
+def _check(
+    estimate: Estimate, distance: Distance, curves: list[Curve], places: list[_Place]
+) -> tuple[list[Curve], float]:
     """A copy of the curves with the true objectives at these places, and the emulator's error there.
 
     The error is the root mean square for the worst moment, in standard errors. It is NaN if the model fails anywhere.
     """
-    distance = estimate.optimal_distance
     true_moments, errors = estimate.emulator.check(np.array([curves[k][j].point for k, j in places]))
     checked = [list(curve) for curve in curves]
     for (k, j), objective in zip(places, distance(true_moments).tolist(), strict=True):
@@ -139,7 +143,7 @@ def _check(estimate: Estimate, curves: list[Curve], places: list[_Place]) -> tup
     return checked, np.sqrt(np.mean(errors[:, distance.fitted] ** 2, axis=0)).max()
 
 
-def outer_ends(curves: list[Curve], weak_limit: float) -> np.ndarray:
+def outer_ends(curves: list[Curve], limits: SetLimits) -> np.ndarray:
     """For each parameter, the lowest and highest position in its profile set, and then in its weak-identification set.
 
     The ends of an empty set are NaN.
@@ -147,7 +151,7 @@ def outer_ends(curves: list[Curve], weak_limit: float) -> np.ndarray:
     lowest = lowest_objective(curves)
     ends = []
     for k, curve in enumerate(curves):
-        for limit in set_limits(lowest, weak_limit):
+        for limit in limits.of(lowest, k):
             inside = [node.point[k] for node in curve if node.objective <= limit]
             inside += [crossing.point[k] for crossing in crossings(curve, lowest, limit)]
             ends.append((min(inside), max(inside)) if inside else (np.nan, np.nan))
@@ -185,14 +189,14 @@ def _uncertain_points(emulator: Emulator, curves: list[Curve], ceiling: float) -
     return points[np.argsort(-uncertainty, kind="stable")[:count]]
 
 
-def neighbour_of(node: Node, held: int, random: np.random.Generator) -> np.ndarray:
-    """A random point beside a node, whose objective is higher by one or two on average.
+def neighbour_of(node: Node, held: int, random: np.random.Generator, unit: float = 1.0) -> np.ndarray:
+    """A random point beside a node, whose objective is higher by one or two times `unit` on average.
 
     The node's place depends on the slopes across the profile, which the emulator cannot learn from nodes alone.
     """
     size = len(node.point)
     # R'R is half the objective's Hessian, so a move of R^-1 z raises the objective by about z'z.
-    triangle = np.linalg.qr(np.vstack([node.slopes, _LEAST_STEEPNESS * np.eye(size)]), mode="r")
+    triangle = np.linalg.qr(np.vstack([node.slopes / np.sqrt(unit), _LEAST_STEEPNESS * np.eye(size)]), mode="r")
     move = np.linalg.solve(triangle, random.standard_normal(size)) * np.sqrt(2 / size)
     move[held] = 0.0
     # A point beyond a bound is reflected back into the box.

@@ -13,7 +13,7 @@ import numpy as np
 
 from smm._streams import Stream, generator
 from smm.inference._estimate import Estimate
-from smm.inference._sets.curves import Curve, Landscape, Node
+from smm.inference._sets.curves import Criterion, Curve, Landscape, Node
 from smm.inference._sets.on_emulator import (
     bootstrap_errors_in_box,
     decisive_places,
@@ -33,21 +33,22 @@ _SETTLED = 0.2
 
 
 def trace_on_surface(
-    estimate: Estimate, ledger: SmoothedLedger, weak_limit: float
+    estimate: Estimate, ledger: SmoothedLedger, criterion: Criterion
 ) -> tuple[SmoothedLedger, Node, list[Curve]]:
     """The surface as it ends, with its minimum and its curves."""
     random = generator(ledger.seed, Stream.PROFILE)
+    limits = criterion.limits
     errors = bootstrap_errors_in_box(estimate)
-    minimum, curves = trace_from_the_estimate(Landscape(estimate, ledger), weak_limit)
+    minimum, curves = trace_from_the_estimate(Landscape(estimate, ledger, criterion))
     for _ in range(_MOST_BATCHES):
-        places = [(k, j) for k, j in decisive_places(curves, weak_limit) if not curves[k][j].failed]
+        places = [(k, j) for k, j in decisive_places(curves, limits) if not curves[k][j].failed]
         nodes = [curves[k][j].point for k, j in places]
-        neighbours = [neighbour_of(curves[k][j], k, random) for k, j in places]
+        neighbours = [neighbour_of(curves[k][j], k, random, limits.unit(k)) for k, j in places]
         ledger = ledger.with_points(np.unique(nodes + neighbours, axis=0))
 
-        last_ends = outer_ends(curves, weak_limit)
-        minimum, curves = trace_from_the_estimate(Landscape(estimate, ledger), weak_limit)
-        ends = outer_ends(curves, weak_limit)
+        last_ends = outer_ends(curves, limits)
+        minimum, curves = trace_from_the_estimate(Landscape(estimate, ledger, criterion))
+        ends = outer_ends(curves, limits)
         if largest_change(ends, last_ends, ends, errors) < _SETTLED:
             break
     return ledger, minimum, curves

@@ -1,9 +1,9 @@
-"""The profile's result, as it is stored."""
+"""The results of the profile and of the advised sets, as they are stored."""
 
 from dataclasses import dataclass, field
 
 from smm.emulator import Accuracy
-from smm.fit import Intervals
+from smm.fit import Intervals, Result
 
 
 @dataclass(frozen=True)
@@ -71,3 +71,21 @@ class Profile(Intervals, key="profile", title="Profile"):
     closed_by_bounds: dict[str, list[str]] = field(default_factory=dict)
     emulator: Accuracy | None = None
     outcome_sets: Sets | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdvisedSets(Result, key="advised_sets", title="Confidence sets"):
+    """The profile sets under the estimate's own weights. They are advised wherever the bootstrap is not valid.
+
+    Attributes:
+        parameters: the set of each parameter.
+        outcomes: those of the outcomes that depend on a parameter which needs one.
+        critical_values: how far the objective may rise in each coordinate's set. It is None if there are no more
+            moments than parameters, since the weights then make no difference and the sets are the profile's.
+        emulator: the emulator's accuracy, if it was tried.
+    """
+
+    parameters: dict[str, list[Part]]
+    outcomes: dict[str, list[Part]]
+    critical_values: dict[str, float] | None = None
+    emulator: Accuracy | None = None

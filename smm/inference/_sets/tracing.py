@@ -6,7 +6,6 @@
 4. Add nodes where the curves cross the sets' limits, until each end of a set has a node close by (`refine_ends`).
 """
 
-import itertools
 import math
 
 import numpy as np
@@ -19,10 +18,10 @@ from smm.inference._sets.curves import (
     Curve,
     Landscape,
     Node,
+    SetLimits,
     crossings,
     index_for,
     lowest_objective,
-    set_limits,
 )
 from smm.inference._sets.walk import Walk
 
@@ -45,31 +44,33 @@ _MOST_REFINEMENTS = 15
 _BISECT_EVERY = 3
 
 
-def trace_from_the_estimate(landscape: Landscape, weak_limit: float) -> tuple[Node, list[Curve]]:
+def trace_from_the_estimate(landscape: Landscape) -> tuple[Node, list[Curve]]:
     """The local minimum that is reached from the estimate, and the profiles by all four steps."""
     [minimum] = landscape.minimise([landscape.estimate.point], NONE_HELD, _TOLERANCE_OF_THE_MINIMUM)
     if minimum.failed:
         raise ComputationError("The model fails at the estimate, so it cannot be profiled.")
-    curves = trace(landscape, minimum, ceiling=max(set_limits(minimum.objective, weak_limit)))
-    refine_ends(landscape, curves, weak_limit)
+    curves = trace(landscape, minimum)
+    refine_ends(landscape, curves)
     return minimum, curves
 
 
-def trace(landscape: Landscape, minimum: Node, ceiling: float) -> list[Curve]:
-    """Each parameter's profile, by steps 1 to 3. `ceiling` is the higher of the two sets' limits."""
-    curves = _curves_through(landscape, minimum, ceiling)
+def trace(landscape: Landscape, minimum: Node) -> list[Curve]:
+    """Each parameter's profile, by steps 1 to 3."""
+    limits = landscape.limits
+    ceilings = [limits.ceiling(minimum.objective, k) for k in range(len(minimum.point))]
+    curves = _curves_through(landscape, minimum, ceilings)
     for other in _other_minima(landscape, minimum, curves):
-        if other.objective <= ceiling and _is_missed(other, curves):
-            through_other = _curves_through(landscape, other, ceiling)
-            curves = [lower_envelope(curve, through_other[k], k, ceiling) for k, curve in enumerate(curves)]
+        if other.objective <= max(ceilings) and _is_missed(other, curves, limits):
+            through_other = _curves_through(landscape, other, ceilings)
+            curves = [lower_envelope(curve, through_other[k], k, ceilings[k]) for k, curve in enumerate(curves)]
     return curves
 
 
-def _curves_through(landscape: Landscape, minimum: Node, ceiling: float) -> list[Curve]:
+def _curves_through(landscape: Landscape, minimum: Node, ceilings: list[float]) -> list[Curve]:
     """Each parameter's profile through one local minimum. All walks advance together, so that batches are wide."""
     pairs = [
-        (Walk(minimum, k, upwards=False, ceiling=ceiling), Walk(minimum, k, upwards=True, ceiling=ceiling))
-        for k in range(len(minimum.point))
+        [Walk(minimum, k, upwards, ceiling, landscape.limits.unit(k)) for upwards in (False, True)]
+        for k, ceiling in enumerate(ceilings)
     ]
     walks = [walk for pair in pairs for walk in pair if not walk.is_finished]
     while walks:
@@ -88,7 +89,7 @@ def _other_minima(landscape: Landscape, minimum: Node, curves: list[Curve]) -> l
     for point in candidates:
         # The slopes turn a move into standard errors, whatever the width of the bounds.
         distances = [np.linalg.norm(minimum.slopes @ (point - other)) for other in [minimum.point, *starts]]
-        if min(distances) > _SAME_BASIN:
+        if min(distances) > _SAME_BASIN * math.sqrt(landscape.limits.least_unit):
             starts.append(point)
     found = landscape.minimise(starts, NONE_HELD, _TOLERANCE_OF_OTHER_MINIMA)
     return sorted(found, key=lambda node: node.objective)
@@ -108,9 +109,10 @@ def dips(curve: Curve) -> list[Node]:
     return [node for j, node in enumerate(curve) if node.objective < min(padded[j], padded[j + 2])]
 
 
-def _is_missed(minimum: Node, curves: list[Curve]) -> bool:
+def _is_missed(minimum: Node, curves: list[Curve], limits: SetLimits) -> bool:
     return any(
-        _objective_around(curve, k, minimum.point[k]) > minimum.objective + _MISSED_BY for k, curve in enumerate(curves)
+        _objective_around(curve, k, minimum.point[k]) > minimum.objective + _MISSED_BY * limits.unit(k)
+        for k, curve in enumerate(curves)
     )
 
 
@@ -131,25 +133,26 @@ def lower_envelope(first: Curve, second: Curve, k: int, ceiling: float) -> Curve
     return sorted(kept, key=lambda node: node.point[k])
 
 
-def refine_ends(landscape: Landscape, curves: list[Curve], weak_limit: float) -> None:
+def refine_ends(landscape: Landscape, curves: list[Curve]) -> None:
     """Insert nodes into the curves at the estimated ends of the sets, until each end has one close by."""
     for round_number in range(1, _MOST_REFINEMENTS + 1):
-        held, starts = _loose_ends(curves, weak_limit, bisect=round_number % _BISECT_EVERY == 0)
+        held, starts = _loose_ends(curves, landscape.limits, bisect=round_number % _BISECT_EVERY == 0)
         if not starts:
             return
         for k, node in zip(held, landscape.minimise(starts, held, TOLERANCE), strict=True):
             curves[k].insert(index_for(curves[k], k, node.point[k]), node)
 
 
-def _loose_ends(curves: list[Curve], weak_limit: float, bisect: bool) -> tuple[list[int], list[np.ndarray]]:
+def _loose_ends(curves: list[Curve], limits: SetLimits, bisect: bool) -> tuple[list[int], list[np.ndarray]]:
     """For each end of a set that has no node close by, the coordinate to hold and the start of a new node."""
     lowest = lowest_objective(curves)
     held = []
     starts = []
-    for (k, curve), limit in itertools.product(enumerate(curves), set_limits(lowest, weak_limit)):
-        for crossing in crossings(curve, lowest, limit):
-            if abs(curve[crossing.nearest].objective - limit) > _CLOSE_ENOUGH:
-                midpoint = (curve[crossing.inside].point + curve[crossing.outside].point) / 2
-                held.append(k)
-                starts.append(midpoint if bisect else crossing.point)
+    for k, curve in enumerate(curves):
+        for limit in limits.of(lowest, k):
+            for crossing in crossings(curve, lowest, limit):
+                if abs(curve[crossing.nearest].objective - limit) > _CLOSE_ENOUGH * limits.unit(k):
+                    midpoint = (curve[crossing.inside].point + curve[crossing.outside].point) / 2
+                    held.append(k)
+                    starts.append(midpoint if bisect else crossing.point)
     return held, starts

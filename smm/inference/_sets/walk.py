@@ -56,12 +56,13 @@ class Walk:
         nodes: the nodes so far, outwards from the minimum and without it.
     """
 
-    def __init__(self, minimum: Node, held: int, upwards: bool, ceiling: float) -> None:
-        """`ceiling` is the higher of the two sets' limits."""
+    def __init__(self, minimum: Node, held: int, upwards: bool, ceiling: float, unit: float = 1.0) -> None:
+        """`ceiling` is the higher of the two sets' limits, and `unit` the objective's unit of chi-squared."""
         self.held = held
         self.nodes: Curve = []
         self._minimum = minimum
         self._ceiling = ceiling
+        self._unit = unit
         self._direction = 1 if upwards else -1
         self._bound = 1.0 if upwards else 0.0
         self._position = minimum.point[held]
@@ -140,4 +141,4 @@ class Walk:
 
     def _rise(self, node: Node) -> float:
         """How many standard errors the node is from the minimum, if the profile is a parabola."""
-        return math.sqrt(max(node.objective - self._minimum.objective, 0))
+        return math.sqrt(max(node.objective - self._minimum.objective, 0) / self._unit)

@@ -13,7 +13,7 @@ from smm.reporting._output.text import as_plain
 
 def to_frame(table: Table) -> pd.DataFrame:
     """Unrounded values. Headings among the rows become a column `section`."""
-    table = table.in_medium("plain").with_text(as_plain)
+    table = table.in_medium("plain", is_csv=True).with_text(as_plain)
     names = [": ".join(filter(None, (column.group, column.title))) for column in table.columns]
     rows, sections, section = [], [], ""
     for row in table.rows:

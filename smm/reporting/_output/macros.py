@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from smm._json import digest
 from smm.reporting._output.latex_text import escape
 from smm.reporting._output.naming import macro_name
-from smm.reporting._output.table import ERRORS, OURS, TYPESET_ERRORS, Cell, Table, show
+from smm.reporting._output.table import ERRORS, INTERVALS, NOT_VALID, OURS, TYPESET_ERRORS, Cell, Table, show
 from smm.reporting._output.text import as_plain
 
 _MOST_CELLS = 3000  # of one table; a larger one is not quoted from
@@ -21,15 +21,18 @@ def _figures(table: Table) -> Iterator[tuple[tuple[str, ...], str]]:
         if isinstance(texts, str):
             heading = as_plain(texts)
             continue
-        if not (is_error := row[0] in (ERRORS, TYPESET_ERRORS)):
+        is_error = row[0] in (ERRORS, TYPESET_ERRORS)
+        kind = "interval" if row[0] == INTERVALS else "se" * is_error
+        if not kind:
             label = as_plain(texts[0])
             place = (heading, label) if labels[label] > 1 else (label,) * has_labels
         for k, (cell, text, column) in enumerate(zip(row, texts, table.columns, strict=True)):
             is_figure = bool(cell.numbers) if isinstance(cell, Cell) else not isinstance(cell, str)
-            if text and is_figure and (k or not has_labels) and not (column.only == "typeset" and ", " not in text):
+            is_quoted = is_figure and not (column.only == "typeset" and ", " not in text)
+            if text and (is_quoted or cell == NOT_VALID) and (k or not has_labels):
                 words = (as_plain(column.group), "" if column.title == OURS else as_plain(column.title))
                 yield (
-                    (table.name, *place, *words, "se" * is_error),
+                    (table.name, *place, *words, kind),
                     as_plain(text).strip("()") if is_error else as_plain(text).rstrip("†‡§"),
                 )
 

@@ -16,6 +16,8 @@ Medium = Literal["plain", "typeset"]
 OURS = "Ours"
 # The first cell of a row of standard errors; and of one that only typeset tables have.
 ERRORS, TYPESET_ERRORS = either("(s.e.)", ""), either("", "")
+# The same for a row of 95% intervals.
+INTERVALS = either("(95% interval)", "")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Cell:
     style: str = ""
 
 
+# Stands in for a figure that a method gave but that is not valid. It keeps its column and its macro, so that a
+# manuscript which quotes it still compiles.
+NOT_VALID = Cell(None, "n.a.")
+
 Row = Sequence[Cell | Value]
 
 
@@ -37,7 +43,7 @@ class Column:
     style: str = ".3f"  # a format specification, or "text"
     group: str = ""  # a heading shared with its neighbours
     paper: bool = False  # it holds published figures, or ours under the authors' conventions
-    only: Medium | None = None
+    only: Medium | Literal["csv"] | None = None
 
 
 @dataclass(frozen=True)
@@ -75,9 +81,11 @@ class Table:
         filled = (any(show(row[k], column.style) for row in rows) for k, column in enumerate(self.columns))
         return self.select([k for k, is_filled in enumerate(filled) if is_filled or k == 0])
 
-    def in_medium(self, medium: Medium) -> "Table":
+    def in_medium(self, medium: Medium, is_csv: bool = False) -> "Table":
         rows = [row for row in self.rows if medium == "typeset" or row[0:1] != [TYPESET_ERRORS]]
-        return replace(self, rows=rows).keeping(lambda column: column.only in (None, medium))
+        return replace(self, rows=rows).keeping(
+            lambda column: column.only in (None, medium) or (is_csv and column.only == "csv")
+        )
 
     def with_text(self, change: Callable[[str], str]) -> "Table":
         def changed(cell: Cell | Value) -> Cell | Value:

@@ -6,8 +6,19 @@ from dataclasses import replace
 from functools import partial
 
 from smm._json import plain
-from smm.fit import Intervals, Record, Result, conclusion
-from smm.inference import METHODS, Bootstrap, Elasticities, FitTest, JTest, Profile, QuasiPosterior, Sensitivity
+from smm.advice import conclusion
+from smm.fit import Intervals, Record, Result
+from smm.inference import (
+    METHODS,
+    Bootstrap,
+    Elasticities,
+    FitTest,
+    JTest,
+    Profile,
+    QuasiPosterior,
+    Recovery,
+    Sensitivity,
+)
 from smm.problem import Description, checked_labels, merged_labels
 from smm.reporting._output.contents import Section, with_notes
 from smm.reporting._output.figure import MOST_PANELS, Figure
@@ -76,7 +87,7 @@ def fit_report(
     sections.append(Section("Configuration", text, verbatim="\n".join(lines)))
     title = f"Estimation: {stated.model.get('name', 'model')}"
     quoted = {"objective": f"{record.objective:.4g}", "evaluations": f"{record.evaluations:,}"}
-    return Report(title, results, sections, record.warnings, None, conclusion(record.warnings), style, quoted)
+    return Report(title, results, sections, record.warnings, None, conclusion(record), style, quoted)
 
 
 def _distance_text(fit: FitTest) -> str:
@@ -146,6 +157,12 @@ def _inference_sections(record: Record, featured: type[Result], style: Style) ->
         drawn = [Figure("profiles", caption, partial(figures.draw_profiles, record, profile, style))]
         text, filed = inference_tables.profile_text(profile), [inference_tables.profile_table(record, profile)]
         sections.append(Section("Profiles", text, (), drawn * bool(profile.curves), filed=filed))
+    if recovery := inference.of(Recovery):
+        tables = [inference_tables.recovery_table(record, recovery)]
+        sections.append(Section(Recovery.title, tables=tables, brief=featured is Recovery))
+    elif withheld := inference.withheld(Recovery):
+        text = [f"The recovery check is withheld, since {withheld.withheld}."]
+        sections.append(Section(Recovery.title, text, brief=featured is Recovery))
     if (test := inference.of(JTest)) or featured is JTest:
         tables = [inference_tables.j_test_table(test)] if test else []
         sections.append(Section("J test", _j_test_text(record) * (featured is JTest), tables, brief=featured is JTest))

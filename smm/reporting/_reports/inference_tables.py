@@ -9,18 +9,22 @@ from smm.inference import (
     JTest,
     Profile,
     QuasiPosterior,
+    Recovery,
     Robust,
     Sandwich,
     Sensitivity,
     WorstCase,
+    is_rejected,
     unidentified_parameters,
 )
 from smm.reporting._output.style import COUNT
 from smm.reporting._output.table import Cell, Column, Row, Table, interval, styled
 from smm.reporting._output.text import either, named
-from smm.reporting._reports.tables import OPEN_SET, SE, emulator_note, headline_sets, parameter_style, set_cells
+from smm.reporting._reports.advised import OPEN_SET, Advised, set_cells
+from smm.reporting._reports.tables import SE, emulator_note, number_style, parameter_style
 
 _MOST_SEARCHES = 12
+_UNDER_OPTIMAL_WEIGHTS = "These sets use optimal weights, whichever weights the estimates use."
 # Fixed, since programs may read the columns by position.
 _ORDER = (Bootstrap.key, Sandwich.key, Robust.key, WorstCase.key, QuasiPosterior.key)
 _NAME, _NONE = Column("Parameter", "text"), Interval(None, None, None)
@@ -45,24 +49,47 @@ def _withheld_notes(record: Record) -> list[str]:
     ]
 
 
+def _doubts(record: Record) -> list[str]:
+    """What a table of errors that are not the advised ones must say of them."""
+    notes = Advised(record).notes_for_comparison()
+    if is_rejected(record.inference):
+        notes.append("The model is rejected, so only the bootstrap's and the misfit-robust errors can be valid.")
+    return notes
+
+
 def _method_notes(record: Record) -> list[str]:
-    optimal = "The quasi-posterior and the sets use optimal weights, whichever weights the estimates use."
+    optimal = "The quasi-posterior and the sets here use optimal weights, whichever weights the estimates use."
     has_sets = record.inference.of(Profile) or record.inference.of(QuasiPosterior)
     notes = _withheld_notes(record) + [each.note for each in record.inference.with_intervals().values() if each.note]
-    return [*notes, optimal] if has_sets else notes
+    if has_sets:
+        notes.append(optimal)
+    return notes + _doubts(record)
 
 
 def other_methods(record: Record) -> tuple[list[Table], list[str]]:
     """The errors and sets that the table of estimates does not show; or, if there are none, the reasons."""
     used = {Result.kinds[row.se_method].title for row in record.estimated.values() if row.se_method}
-    methods = {title: found for title, found in _by_method(record).items() if {title} != used}
-    profile, rows = None if headline_sets(record) else record.inference.of(Profile), list[Row]()
+    by_method = _by_method(record)
+    others = {title: found for title, found in by_method.items() if {title} != used}
+    # The usual method is shown too wherever it is not the advised one. It comes last, so that no column moves.
+    is_all_usual = all(map(Advised(record).is_usual, record.estimated))
+    usual = {} if is_all_usual else {title: found for title, found in by_method.items() if title not in others}
+    profile = record.inference.of(Profile)
+
+    def cells(methods: Mapping[str, Mapping[str, Interval]], name: str, style: str) -> list[Cell | None]:
+        found = [each.get(name, _NONE) for each in methods.values()]
+        return [cell for each in found for cell in (styled(each.se, style), interval((each.low, each.high), style))]
+
+    def headings(methods: Mapping[str, object]) -> list[Column]:
+        return [Column(title, group=method) for method in methods for title in (SE, "95% interval")]
+
+    rows = list[Row]()
     for name, row in record.estimated.items():
-        style, found = parameter_style(row), [each.get(name, _NONE) for each in methods.values()]
-        cells = [cell for each in found for cell in (styled(each.se, style), interval((each.low, each.high), style))]
-        rows.append([named(name, "short"), *cells, *set_cells(profile.sets if profile else None, name, style)])
-    columns = [_NAME, *(Column(title, group=method) for method in methods for title in (SE, "95% interval"))]
-    columns += [Column(title, group="95% set") for title in ("Profile", "Weak identification")]
+        style = parameter_style(row)
+        sets = set_cells(profile.sets if profile else None, name, style)
+        rows.append([named(name, "short"), *cells(others, name, style), *sets, *cells(usual, name, style)])
+    of_sets = [Column(title, group="95% set") for title in ("Profile", "Weak identification")]
+    columns = [_NAME, *headings(others), *of_sets, *headings(usual)]
     notes = _method_notes(record) + [OPEN_SET] * bool(profile)
     table = Table(
         "other_methods", "Errors and intervals by other methods", columns, rows, notes
@@ -92,7 +119,9 @@ def errors_table(record: Record) -> Table:
         if name not in unidentified_parameters(record.inference)
     ]
     columns = [_NAME, *map(Column, methods)]
-    return Table("standard_errors", "Standard errors, by method", columns, rows).without_empty_columns()
+    return Table(
+        "standard_errors", "Standard errors, by method", columns, rows, _doubts(record)
+    ).without_empty_columns()
 
 
 def efficient_tables(record: Record) -> list[Table]:
@@ -106,7 +135,9 @@ def efficient_tables(record: Record) -> list[Table]:
         "Each parameter is estimated from the moments that make its worst-case error least (Cocci and Plagborg-Møller)."
     )
     columns = [_NAME, Column("Estimate"), Column("Worst-case s.e.")]
-    return [Table("efficient", "Efficient estimates under unknown correlations", columns, rows, [note])]
+    return [
+        Table("efficient", "Efficient estimates under unknown correlations", columns, rows, [note, *_doubts(record)])
+    ]
 
 
 def _sample_table(record: Record, result: Intervals, extras: _Columns, note: str) -> Table:
@@ -116,7 +147,13 @@ def _sample_table(record: Record, result: Intervals, extras: _Columns, note: str
             styled(value, parameter_style(record.parameters[name])) for value in (found.se, found.low, found.high)
         ]
         rows.append([named(name), *spread, *(values[name] for values in extras.values())])
-    return Table(result.key, result.title, [_NAME, *map(Column, ("s.d.", "2.5%", "97.5%")), *extras], rows, [note])
+    return Table(
+        result.key,
+        result.title,
+        [_NAME, *map(Column, ("s.d.", "2.5%", "97.5%")), *extras],
+        rows,
+        [note, *_doubts(record)],
+    )
 
 
 def bootstrap_table(record: Record, found: Bootstrap) -> Table:
@@ -183,7 +220,47 @@ def profile_table(record: Record, found: Profile) -> Table:
         for name in found.sets.profile
     ]
     columns = [_NAME, Column("Profile"), Column("Weak identification")]
-    return Table("profile", "95% sets from the profiles", columns, rows, [*profile_text(found), OPEN_SET])
+    return Table(
+        "profile",
+        "95% sets from the profiles",
+        columns,
+        rows,
+        [*profile_text(found), OPEN_SET, _UNDER_OPTIMAL_WEIGHTS, *_doubts(record)],
+    )
+
+
+def recovery_text(found: Recovery) -> list[str]:
+    text = f"The model was estimated on {found.samples:,} samples of its own, with the estimates as the truth. "
+    if found.checks_tails:
+        text += "Each is a simulated table of the data's size, with its own covariance and weights."
+    else:
+        text += "They are normal draws of the moments, so this checks the model's curvature and not the data's tails."
+    if found.failures:
+        text += f" Of these, {found.failures} failed and are left out."
+    return [" ".join([text, *emulator_note(found.emulator)])]
+
+
+def recovery_table(record: Record, found: Recovery) -> Table:
+    rows = list[Row]()
+    for name, each in found.numbers.items():
+        style = number_style(each.estimate, each.spread)
+        figures = [styled(value, style) for value in (each.estimate, each.bias, each.spread)]
+        coverage = styled(each.coverage, ".1%", "{}†" if each.is_poor else "{}")
+        rows.append(
+            [named(name), *figures, coverage, styled(each.corrected, style), interval((each.low, each.high), style)]
+        )
+    titles = ("Estimate", "Bias", "Spread", "Coverage", "Bias-corrected", "Calibrated 95% interval")
+    notes = ["The coverage is that of each sample's estimate plus and minus 1.96 of its sandwich errors."]
+    if any(each.is_poor for each in found.numbers.values()):
+        notes.append("A coverage marked † is too low to be chance.")
+    notes += ["The calibrated interval takes the samples' own t ratios in place of 1.96.", *_doubts(record)]
+    return Table(
+        "recovery",
+        "Recovery of the estimates",
+        [Column("Number", "text"), *map(Column, titles)],
+        rows,
+        [*recovery_text(found), *notes],
+    )
 
 
 def _by_moment(name: str, title: str, matrix: Labelled, style: str, *notes: str) -> Table:

@@ -1,37 +1,64 @@
 """The tables of what a fit reports beside its parameters: outcomes, untargeted moments and calibrated parameters."""
 
-from smm.fit import Record
-from smm.inference import Bootstrap, Calibration, Profile
-from smm.reporting._output.table import Column, Row, Table, styled
+from smm.advice import CALIBRATED, SET, number_name
+from smm.fit import OutcomeRow, Record
+from smm.inference import Bootstrap, Calibration, Profile, WorstCase
+from smm.reporting._output.table import NOT_VALID, Column, Row, Table, styled
 from smm.reporting._output.text import either, in_words, named
-from smm.reporting._reports.tables import INTERVAL_COLUMNS, OPEN_SET, SE, T_RATIO, interval_cells, number_style
+from smm.reporting._reports.advised import INTERVAL_COLUMNS, NOT_VALID_NOTE, Advised, set_cells
+from smm.reporting._reports.tables import SE, T_RATIO, number_style
+
+_SOURCES = {SET: "profile", WorstCase.key: "worst case", CALIBRATED: "recovery check"}
 
 
 def outcome_tables(record: Record) -> list[Table]:
     if not record.outcomes:
         return []
-    sets, rows = profile.outcome_sets if (profile := record.inference.of(Profile)) else None, list[Row]()
+    advised = Advised(record)
+    profile = record.inference.of(Profile)
+    rows = list[Row]()
     by_source = dict[str, list[int]]()
     for k, (name, row) in enumerate(record.outcomes.items(), start=1):
+        number = number_name(record, name)
         style = number_style(row.estimate or 0.0, row.se)
-        source = f"{row.draws:,} draws" if row.se_method == Bootstrap.key else row.se_method and "delta method"
-        numbers = [styled(row.estimate, style), styled(row.se, style)]
-        rows.append([named(name), *numbers, *interval_cells(row.low, row.high, sets, name, style), source])
+        had_error = row.se is not None
+        source, in_a_note = _source(row, advised.rows[number].method)
+        rows.append(
+            [
+                named(name),
+                styled(row.estimate, style),
+                advised.error(number, had_error, style),
+                *advised.interval_cells(number, had_error, style),
+                *set_cells(profile.outcome_sets if profile else None, name, style),
+                source or (NOT_VALID.pattern if had_error else None),
+                advised.as_set(number, style),
+            ]
+        )
         if source:
-            by_source.setdefault(source.replace(" draws", " bootstrap draws").replace("delta", "the delta"), []).append(
-                k
-            )
+            by_source.setdefault(in_a_note, []).append(k)
     columns = [Column("Outcome", "text"), Column("Estimate"), Column(SE), *INTERVAL_COLUMNS]
+    columns += [Column("From", "text", only="plain"), Column("Advised set", only="plain")]
     sources = [
         source + f" in row{'s' * (len(own) > 1)} {in_words(list(map(str, own)))}" * (len(by_source) > 1)
         for source, own in by_source.items()
     ]
     typeset = f"Standard errors and intervals come from {', and from '.join(sources)}." * bool(sources)
-    notes = [either("The last column says where each error comes from." * bool(sources), typeset)]
-    notes += ["A blank means that no error can be trusted."] * any(row.se is None for row in record.outcomes.values())
-    notes += [OPEN_SET] * bool(sets)
-    columns.append(Column("From", "text", only="plain"))
+    notes = [either('The column "From" says where each error comes from.' * bool(sources), typeset)]
+    notes += advised.notes([number_name(record, name) for name in record.outcomes])
+    if any(NOT_VALID in row for row in rows):
+        notes.append(NOT_VALID_NOTE)
     return [Table("outcomes", "Outcomes", columns, rows, notes).without_empty_columns()]
+
+
+def _source(row: OutcomeRow, advised: str | None) -> tuple[str, str]:
+    """Where an outcome's advised interval comes from, as a cell says it and as a note does."""
+    if advised is None:
+        return "", ""
+    if advised in _SOURCES:
+        return _SOURCES[advised], f"the {_SOURCES[advised]}"
+    if row.se_method == Bootstrap.key:
+        return f"{row.draws:,} draws", f"{row.draws:,} bootstrap draws"
+    return "delta method", "the delta method"
 
 
 def untargeted_tables(record: Record) -> list[Table]:
@@ -73,4 +100,8 @@ def covariance_tables(record: Record) -> list[Table]:
     columns = [Column("Parameter", "text"), *(Column(named(name, "short"), ".2e") for name in matrix)]
     rows: list[Row] = [[named(name, "short"), *row.values()] for name, row in matrix.items()]
     note = "It comes from the sandwich formula if that can be trusted, and otherwise from the bootstrap."
-    return [Table("covariance", "Covariance of the estimates", columns, rows, [note])]
+    return [
+        Table(
+            "covariance", "Covariance of the estimates", columns, rows, [note, *Advised(record).notes_for_comparison()]
+        )
+    ]

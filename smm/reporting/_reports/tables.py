@@ -2,39 +2,27 @@
 
 from collections.abc import Collection, Iterable
 
+from smm.advice import CALIBRATED, SET, advice_of
 from smm.emulator import Accuracy
 from smm.fit import ParameterRow, Record
-from smm.inference import Bootstrap, Part, Profile, Robust, Sandwich, Sets, SetsBias, SimulationNoise, sets_are_needed
+from smm.inference import Bootstrap, Profile, Robust, Sandwich, SimulationNoise, WeightsNoise, WorstCase, suspects
 from smm.problem import Published
-from smm.reporting._output.table import Cell, Column, Row, Table, interval, pattern_of, style_for, styled
+from smm.reporting._output.table import NOT_VALID, Column, Row, Table, interval, style_for, styled
 from smm.reporting._output.text import either, in_words, named
+from smm.reporting._reports.advised import INTERVAL_COLUMNS, NOT_VALID_NOTE, Advised, set_cells
 
-OPEN_SET = "A round bracket means that a set reaches a parameter's bound."
 T_RATIO, SE = either("t", "$t$ ratio"), either("s.e.", "Std. error")
-INTERVAL_COLUMNS = [
-    *(Column(title, group="95% interval", only="plain") for title in ("low", "high")),
-    Column("95% interval", only="typeset"),
-    *(Column(either(title, title.capitalize()), group="95% set") for title in ("profile", "weak identification")),
-]
+# The advised intervals that are no usual method's, each with the sentence that says what it is.
+_OWN_SOURCES = {
+    None: "",
+    SET: "Where a standard error is not valid, the interval is a 95% set from the profile of the objective.",
+    WorstCase.key: "Where correlations among the moments could matter, the errors are the largest that any would give.",
+    CALIBRATED: "Where the recovery check finds poor coverage, the interval is calibrated on its samples.",
+}
 
 
 def listing(names: Iterable[str]) -> str:
     return in_words([named(name, "short") for name in names])
-
-
-def _set(parts: list[Part] | None, style: str) -> Cell | str | None:
-    if not parts:
-        return None if parts is None else "empty"
-    pattern = " and ".join(f"{'[('[part.open_low]}{{}}, {{}}{'])'[part.open_high]}" for part in parts)
-    return pattern_of(pattern, [end for part in parts for end in (part.low, part.high)], style)
-
-
-def set_cells(sets: Sets | None, name: str, style: str) -> list[Cell | str | None]:
-    return [_set(each.get(name), style) for each in ((sets.profile, sets.weak) if sets else ({}, {}))]
-
-
-def interval_cells(low: float | None, high: float | None, sets: Sets | None, name: str, style: str) -> Row:
-    return [styled(low, style), styled(high, style), interval((low, high), style), *set_cells(sets, name, style)]
 
 
 def number_style(value: float, se: float | None) -> str:
@@ -45,11 +33,9 @@ def parameter_style(row: ParameterRow) -> str:
     return number_style(row.estimate, row.se)
 
 
-def headline_sets(record: Record) -> Profile | None:
-    """The profile, if its sets are what should be reported."""
-    at_bound = any(record.parameters[name].at_bound for name in record.configuration.parameters)
-    are_needed = sets_are_needed(record.inference, at_bound, record.configuration.parameters)
-    return record.inference.of(Profile) if are_needed else None
+def sets_beside_estimates(record: Record) -> Profile | None:
+    """The profile, if a check doubts the bootstrap. The file of the first table then has its sets too."""
+    return record.inference.of(Profile) if suspects(record.inference, record.standings) else None
 
 
 def _flag(row: ParameterRow, is_calibrated: bool) -> tuple[str | None, str]:
@@ -61,7 +47,8 @@ def _flag(row: ParameterRow, is_calibrated: bool) -> tuple[str | None, str]:
 
 def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
     """Those fixed parameters that are `always_fixed` are left to a note."""
-    paper, profile = record.published or Published(), headline_sets(record)
+    paper, profile = record.published or Published(), sets_beside_estimates(record)
+    advised = Advised(record)
     rows, fixed, marks = list[Row](), [], set()
     for name, row in record.parameters.items():
         calibrated = (record.configuration.calibrated or {}).get(name)
@@ -75,11 +62,13 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
                 named(name, "label"),
                 named(name, "beside"),
                 styled(row.estimate, style, "{}" + either("", mark) * bool(mark)),
-                styled(calibrated or row.se, style),
-                *interval_cells(row.low, row.high, profile.sets if profile else None, name, style),
+                styled(calibrated, style) if calibrated else advised.error(name, row.se is not None, style),
+                *advised.interval_cells(name, row.se is not None, style),
+                *set_cells(profile.sets if profile else None, name, style),
                 styled(paper.values.get(name), style),
                 interval(paper.intervals.get(name), style),
                 flag,
+                advised.as_set(name, style),
             ]
         )
     columns = [Column("Parameter", "text"), Column("Symbol", "text", only="typeset"), Column("Estimate"), Column(SE)]
@@ -87,7 +76,9 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
     theirs = {"value": "Estimate", "interval": "95% interval"}
     columns += [Column(either(*titles), group="Paper", paper=True) for titles in theirs.items()]
     meanings = {"†": "is on a bound, or its constraint binds", "‡": "is fixed", "§": "is calibrated elsewhere"}
-    notes = [_source_of_errors(record), *weights_note(record)]
+    notes = [_source_of_errors(record), *advised.notes(record.estimated), *weights_note(record)]
+    if any(NOT_VALID in row for row in rows):
+        notes.append(NOT_VALID_NOTE)
     notes += [
         either("", f"A parameter marked {mark} {meaning}.") for mark, meaning in meanings.items() if mark in marks
     ]
@@ -96,17 +87,16 @@ def parameter_table(record: Record, always_fixed: Collection[str]) -> Table:
             f"{named(name, 'short')} from {low:.3g} to {high:.3g}" for name, (low, high) in record.windows.items()
         ]
         notes.append(f"Where a bound was not given, the search covered {in_words(looked)}.")
-    if profile:
-        notes.append("The bootstrap is not valid here, so inference should rest on the sets.")
-        if (bias := record.inference.of(SetsBias)) and bias.biased:
-            notes[-1] = "The bootstrap is not valid here, and estimated weights bias the sets."
-        elif not isinstance(record.configuration.weights, str) or record.configuration.weights != "optimal":
-            notes.append("The sets use optimal weights, so they need not be centred on the estimates.")
-        notes.append(OPEN_SET)
-        if closed := profile.closed_by_bounds:
-            notes.append(f"For {listing(closed)}, the profile set ends only because another parameter reaches a bound.")
+    if profile and (closed := profile.closed_by_bounds):
+        notes.append(f"For {listing(closed)}, the profile set ends only because another parameter reaches a bound.")
     notes += [f"The fixed parameters are {in_words(fixed)}."] if fixed else []
-    table = Table("parameters", "Parameter estimates", [*columns, Column("Flag", "text", only="plain")], rows, notes)
+    table = Table(
+        "parameters",
+        "Parameter estimates",
+        [*columns, Column("Flag", "text", only="plain"), Column("Advised set", only="plain")],
+        rows,
+        notes,
+    )
     return table.without_empty_columns()
 
 
@@ -143,31 +133,38 @@ def weights_note(record: Record, has_errors: bool = True) -> list[str]:
     """With no more moments than parameters the weights do not matter."""
     estimated = isinstance(kind := record.configuration.weights, str) and kind in ("diagonal", "optimal")
     spare = sum(row.fitted for row in record.moments.values()) > len(record.search.point)
-    text = "The errors take the weights as fixed. " * has_errors
+    noise = record.inference.of(WeightsNoise)
+    text = "The errors take the weights as fixed. " * (has_errors and not (noise and noise.is_whole))
     text += "Weights estimated from the same data can bias the estimates."
     return [text] * (estimated and spare)
 
 
 def _source_of_errors(record: Record) -> str:
-    methods, known = {row.se_method for row in record.estimated.values()}, record.configuration.correlations_known
-    if Bootstrap.key in methods and (bootstrap := record.inference.of(Bootstrap)):
-        draws = f"{len(bootstrap.objectives):,} {'normal' if bootstrap.source == 'normal' else 'bootstrap'} draws"
-        text = f"Standard errors and percentile intervals come from re-estimating the model on {draws} of the moments."
-        known = known or bootstrap.source != "normal"
-    elif Robust.key in methods and (robust := record.inference.of(Robust)):
-        text = "Since the fit is rejected, the standard errors are robust to misfit. The intervals are normal ones."
-        text += " The errors change with the difference step, and the largest are shown." * (not robust.settled)
-    elif Sandwich.key in methods:
-        text = "Standard errors come from the sandwich formula, and the intervals are normal ones."
-    else:
+    advice = advice_of(record)
+    advised = {advice[name].method for name in record.estimated}
+    if advised == {None}:
         return "No standard error can be trusted here, so none is given."
-    if not known and len(record.moments) > 1:
-        text += " The moments are taken to be uncorrelated."
+    usual = {row.se_method for name, row in record.estimated.items() if advice[name].method not in _OWN_SOURCES}
+    sentences = []
+    if Bootstrap.key in usual and (bootstrap := record.inference.of(Bootstrap)):
+        draws = f"{len(bootstrap.objectives):,} {'normal' if bootstrap.source == 'normal' else 'bootstrap'} draws"
+        sentences.append(
+            f"Standard errors and percentile intervals come from re-estimating the model on {draws} of the moments."
+        )
+    elif Robust.key in usual and (robust := record.inference.of(Robust)):
+        sentences.append("Since the fit is rejected, the standard errors are robust to misfit.")
+        sentences.append("The intervals are normal ones.")
+        if not robust.settled:
+            sentences.append("The errors change with the difference step, and the largest are shown.")
+    elif Sandwich.key in usual:
+        sentences.append("Standard errors come from the sandwich formula, and the intervals are normal ones.")
+    sentences += [text for method, text in _OWN_SOURCES.items() if text and method in advised]
     included = ["simulation noise"] * bool(record.inference.of(SimulationNoise))
     included += ["the model's roughness"] * bool(record.search.smoothing)
     included += ["the errors of the calibrated parameters"] * bool(record.configuration.calibrated)
-    text += f" The errors include {in_words(included)}." if included else ""
-    return text + " A blank means that no error can be trusted." * (None in methods)
+    if included:
+        sentences.append(f"The errors include {in_words(included)}.")
+    return " ".join(sentences)
 
 
 def published_error(paper: Published | None, name: str, value: float | None) -> float | None:

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+from smm.advice import advice_of, caveats_of_a_table, number_name
 from smm.inference import Bootstrap, is_rejected, unidentified_parameters
 from smm.problem import Figures, Values
-from smm.reporting._output.table import ERRORS, TYPESET_ERRORS, Cell, Table, show, styled
+from smm.reporting._output.table import ERRORS, INTERVALS, NOT_VALID, TYPESET_ERRORS, Cell, Row, Table, show, styled
 from smm.reporting._output.text import either, in_words, named, with_mathematics
+from smm.reporting._reports.advised import NOT_VALID_NOTE, OPEN_SET, Advised
 from smm.reporting._reports.tables import settings_note, simulated_note, weights_note
 from smm.variants import BASELINE, Solved, Study
 
@@ -33,7 +36,7 @@ def document(each: Solved) -> dict[str, object]:
     found |= {"failed": outcome.failed, "reestimated": outcome.fit is not None}
     if outcome.fit:
         found |= {"se": {name: each.error(name) for name in each.setup.free}, "unidentified": _unidentified(each)}
-        found |= {"rejected": is_rejected(outcome.fit.inference)}
+        found |= {"rejected": is_rejected(outcome.fit.inference), "advised": advice_of(outcome.fit)}
     return found | ({welfare.name: outcome.offer} if welfare and outcome.offer else {})
 
 
@@ -119,14 +122,31 @@ class Shown:
             return Cell(None, "failed")
         return styled(outcome.objective, style, "{}" + "‡" * bool(outcome.fit and is_rejected(outcome.fit.inference)))
 
-    def outcome(self, name: str) -> tuple[float | None, float | None]:
-        """Its value and its error."""
-        found = self.solved.outcome
-        row = (found.fit.outcomes or {}).get(name) if found.fit else None
-        return found.outcomes.get(name), row.se if row and row.se_method == Bootstrap.key else None
+    def outcome(self, name: str) -> float | None:
+        return self.solved.outcome.outcomes.get(name)
 
-    def error(self, name: str) -> float | None:
-        return self.solved.error(name)
+    @cached_property
+    def advised(self) -> Advised | None:
+        """None unless the variant has a bootstrap, so that a table's usual errors are all of one kind."""
+        fit = self.solved.outcome.fit
+        return Advised(fit) if fit and fit.inference.of(Bootstrap) else None
+
+    def error(self, name: str, is_outcome: bool = False) -> float | None:
+        """The bootstrap's error of a parameter or an outcome, whether or not it is valid."""
+        if not is_outcome:
+            return self.solved.error(name)
+        fit = self.solved.outcome.fit
+        row = (fit.outcomes or {}).get(name) if fit else None
+        return row.se if row and row.se_method == Bootstrap.key else None
+
+    def uncertainty(self, name: str, style: str, is_outcome: bool = False) -> tuple[Cell | None, Cell | str | None]:
+        """The advised error; and the advised interval, if the error alone does not give it."""
+        advised = self.advised
+        if advised is None:
+            return None, None
+        number = number_name(advised.record, name) if is_outcome else name
+        error = advised.error(number, bool(self.error(name, is_outcome)), style, "({})")
+        return error, None if advised.is_usual(number) else advised.interval(number, False, style)
 
     def parameter(self, name: str, style: str) -> tuple[Cell, Cell]:
         fit, value, theirs = self.solved.outcome.fit, self.solved.parameters.get(name), self.papers_parameters.get(name)
@@ -195,13 +215,32 @@ def _changed_in_the_baseline(study: Study) -> dict[str, object]:
     return {name: value for name, value in fixed.items() if defaults.get(name, value) != value} | dict(study.held)
 
 
+def _on_the_advice(shown: Sequence[Shown], rows: Sequence[Row]) -> list[str]:
+    """Each variant's reasons and caveats. Variants that share one are named together."""
+    notes = []
+    if any(row[0] == INTERVALS for row in rows):
+        notes += ["Brackets hold the advised 95% interval, where that is not the bootstrap's own.", OPEN_SET]
+    if any(NOT_VALID in row for row in rows):
+        notes.append(NOT_VALID_NOTE)
+    by_sentence: dict[str, list[Shown]] = {}
+    for each in shown:
+        if each.advised:
+            for sentence in [*each.advised.reasons(each.advised.rows), *caveats_of_a_table(each.advised.record)]:
+                by_sentence.setdefault(sentence, []).append(each)
+    by_variants: dict[str, list[str]] = {}
+    for sentence, own in by_sentence.items():
+        by_variants.setdefault(_quoted(own), []).append(sentence)
+    return notes + [f"On {which}. {' '.join(sentences)}" for which, sentences in by_variants.items()]
+
+
 def notes_on(shown: Sequence[Shown], table: Table, study: Study) -> list[str]:
     notes = _how_made(shown, study) + settings_note(_changed_in_the_baseline(study).items())
     notes += simulated_note(study.setup.simulated)
     rows = [row for row in table.rows if not isinstance(row, str)]
     texts = [show(cell) for row in rows for cell in row[1:]]
-    if any(row[0] == ERRORS for row in rows):
+    if any(row[0] in (ERRORS, INTERVALS) for row in rows):
         notes.append("Standard errors are in parentheses. Those of the estimates come from the bootstrap.")
+        notes += _on_the_advice(shown, rows)
     elif any(row[0] == TYPESET_ERRORS for row in rows):
         notes.append(either("", "Standard errors are in parentheses."))
     if any(row[0] == named(name) for row in rows for name in study.setup.measurement_error.values()):

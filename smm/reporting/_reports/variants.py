@@ -12,6 +12,7 @@ from smm.reporting._output.report import Report
 from smm.reporting._output.style import Style
 from smm.reporting._output.table import (
     ERRORS,
+    INTERVALS,
     OURS,
     TYPESET_ERRORS,
     Cell,
@@ -20,6 +21,7 @@ from smm.reporting._output.table import (
     Table,
     Value,
     in_parentheses,
+    show,
     style_for,
     styled,
 )
@@ -91,11 +93,12 @@ def _gains(each: Shown) -> Pair:
 
 def _is_the_welfare_gain(shown: Sequence[Shown], outcome: str) -> bool:
     """Without errors, its row would only repeat that of the gain."""
-    pairs = [(each.outcome(outcome), each.welfare[0].get("welfare")) for each in shown]
-    return all(
-        not se and isinstance(gain, float) and math.isclose(value or 0, gain, rel_tol=1e-4)
-        for (value, se), gain in pairs
-    )
+    for each in shown:
+        gain = each.welfare[0].get("welfare")
+        is_the_gain = isinstance(gain, float) and math.isclose(each.outcome(outcome) or 0, gain, rel_tol=1e-4)
+        if each.error(outcome, is_outcome=True) or not is_the_gain:
+            return False
+    return True
 
 
 def _in_rows(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None) -> Table:
@@ -117,9 +120,11 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
     def add(label: str, pairs: Sequence[Pair], data: Pair = (None, None)) -> None:
         rows.append([label, *data, *(cell for pair in pairs for cell in pair)])
 
-    def add_errors(errors: Sequence[float | None], style: str) -> None:
-        if any(errors):
-            add(ERRORS, [(in_parentheses(se, style), None) for se in errors])
+    def add_errors(name: str, style: str, is_outcome: bool) -> None:
+        errors, intervals = zip(*(each.uncertainty(name, style, is_outcome) for each in shown), strict=True)
+        for label, cells in ((ERRORS, errors), (INTERVALS, intervals)):
+            if any(map(show, cells)):
+                add(label, [(cell, None) for cell in cells])
 
     def add_moment(name: str, pairs: Sequence[Pair], style: str, value: float, se: float | None) -> None:
         add(named(name), pairs, (styled(value, style), styled(se, style)))
@@ -144,20 +149,21 @@ def _in_columns(shown: Sequence[Shown], layout: Layout, welfare: Welfare | None)
             rows.append("Untargeted moments")
             for name, data in untargeted.items():
                 style = number_style(*data)
-                add_moment(name, [(styled(each.outcome(name)[0], style), None) for each in shown], style, *data)
+                add_moment(name, [(styled(each.outcome(name), style), None) for each in shown], style, *data)
         rows += ["Outcomes"] * bool(names)
         for name in names:
-            values, errors = zip(*(each.outcome(name) for each in shown), strict=True)
+            values = [each.outcome(name) for each in shown]
+            errors = [each.error(name, is_outcome=True) for each in shown]
             sizes = [abs(value) for value in values if value]
             style = style_for(statistics.median_high(sizes) if sizes else None, *errors)
             add(named(name), [(styled(value, style), None) for value in values])
-            add_errors(errors, style)
+            add_errors(name, style, is_outcome=True)
         rows.append("Parameters")
         for name in _parameters_of_interest([each.solved for each in shown]):
             numbers = [own for each in shown if isinstance(own := each.solved.parameters.get(name), float)]
             style = style_for(max(numbers, key=abs, default=None), *(each.error(name) for each in shown))
             add(named(name), [each.parameter(name, style) for each in shown])
-            add_errors([each.error(name) for each in shown], style)
+            add_errors(name, style, is_outcome=False)
     columns = [Column("", "text"), Column("Data"), Column("s.e.", only="plain")]
     columns += [column for each in shown for column in _pair_of_columns(each.title)]
     return Table("", "", columns, rows, [f"The welfare gain is that of {welfare.words}."] if welfare else [])

@@ -1,0 +1,111 @@
+"""The skewness of each number's error, as the user's draws of the targets show it.
+
+The percentile interval assumes that a number's standard error does not move with its estimate. With heavy tails it
+does: a sample that lacks the rare large values has both a low mean and a small error. The size of that effect is the
+skewness of the number's linear part (Efron, 1987; Hall, 1992), which leaves out the model's own curvature.
+
+Raw data give that skewness exactly, through each cluster's influence. Draws give it with noise, and they are also
+skewed if the targets are curved functions of well-behaved estimates, as an impulse response is. The percentile
+interval is right for those. We know them by their draws, which follow the model's curve more closely than its tangent.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from smm._errors import listed
+from smm.fit import Result, cautions
+from smm.inference._bootstrap.method import Bootstrap
+from smm.inference._diagnostics.numbers import Numbers
+from smm.inference._estimate import Estimate, Request
+from smm.inference._formulas import Z, residual_maker
+
+# These numbers are rules of thumb.
+
+# With less skewness than this, a 95% interval loses under one point of its coverage.
+_LEAST_SKEWNESS = 0.2
+# A thousand draws show less than this in under a tenth of the cases that have that much.
+_WORTH_A_LOOK = 0.1
+# Over the same draws, a mean objective under this share of another is lower by more than chance.
+_CLEARLY_BETTER = 0.9
+# With more than this a few observations decide the number, and its standard error cannot be trusted.
+HEAVY_TAILS = 0.3
+# The draws' own noise may pass for skewness in this share of runs. It is shared among the numbers (Bonferroni).
+_FALSE_ALARM_RATE = 0.02
+# A sample understates the skewness, and most of all in just those samples whose interval misses. This undoes that.
+_UNDERSTATEMENT = 1.5
+# Hall's expansion breaks down beyond this skewness, at which an interval reaches about six standard errors.
+_MOST_SKEWNESS = 0.485
+
+
+@dataclass(frozen=True, kw_only=True)
+class Skewness(Result, key="skewness", title="Skewness"):
+    """The skewness of the numbers' errors.
+
+    Attributes:
+        skewed: the skewness of each number for which it is both large and significant.
+    """
+
+    skewed: dict[str, float]
+
+
+def can_measure_skewness(estimate: Estimate, request: Request) -> bool:
+    return request.all_draws is not None and estimate.nearly_linear is not None
+
+
+def skewness(estimate: Estimate, request: Request) -> Skewness:
+    draws = request.all_draws
+    if draws is None:
+        raise RuntimeError("The skewness needs the user's draws.")
+    numbers = Numbers.of(estimate)
+    values = _skewness_of(estimate, numbers, (draws - draws.mean(axis=0)), share=1 / len(draws))
+    by_chance = ndtri(1 - _FALSE_ALARM_RATE / 2 / len(values)) * np.sqrt(6 / len(draws))
+    is_skewed = np.abs(values) > max(_LEAST_SKEWNESS, by_chance)
+
+    # The influence may cost as much as the draws did, so it is asked for only if they leave room for doubt.
+    influence = request.influence(estimate.problem) if (np.abs(values) > _WORTH_A_LOOK).any() else None
+    if influence is not None:
+        values = _skewness_of(estimate, numbers, influence, share=1.0)
+        is_skewed = np.abs(values) > _LEAST_SKEWNESS
+    elif is_skewed.any() and _draws_follow_the_curve(estimate, request):
+        return Skewness(skewed={})
+    skewed = {name: float(values[k]) for k, name in enumerate(numbers.names) if is_skewed[k]}
+    heavy = [name for name, value in skewed.items() if abs(value) > HEAVY_TAILS]
+    if not heavy:
+        return Skewness(skewed=skewed)
+    warning = cautions.SKEWED_DRAWS(names=listed(heavy), size=max(abs(skewed[name]) for name in heavy))
+    return Skewness(skewed=skewed, warnings=[warning])
+
+
+def _skewness_of(estimate: Estimate, numbers: Numbers, errors: np.ndarray, share: float) -> np.ndarray:
+    """From rows of errors in the targets, each of which has this `share` in their cumulants."""
+    of_numbers = errors @ numbers.influence.T
+    # The noise of a simulation, and that of calibrated parameters, is normal and dilutes the data's skewness.
+    added = estimate.covariance - estimate.problem.targets.covariance
+    variances = share * np.sum(of_numbers**2, axis=0) + np.vecdot(numbers.influence @ added, numbers.influence).clip(
+        min=0
+    )
+    return share * np.sum(of_numbers**3, axis=0) / np.where(variances > 0, variances, np.inf) ** 1.5
+
+
+def _draws_follow_the_curve(estimate: Estimate, request: Request) -> bool:
+    """Whether the model fits the draws clearly better than its linear approximation does."""
+    problem = estimate.problem
+    drawn = estimate.inference.of(Bootstrap)
+    if not (drawn and drawn.source == "given" and problem.is_overidentified):
+        return False
+    if request.all_draws is None or estimate.nearly_linear is None:
+        return False
+    gaps = (estimate.moments - request.all_draws[: drawn.count])[:, problem.fitted]
+    residuals = gaps @ (problem.root @ residual_maker(estimate.nearly_linear.best[problem.fitted], problem.root)).T
+    return bool(np.mean(drawn.objectives) < _CLEARLY_BETTER * np.mean(np.sum(residuals**2, axis=1)))
+
+
+def reach_of_long_tail(measured: float) -> float:
+    """How many standard errors the interval must reach on the side of the long tail, given the measured skewness.
+
+    It inverts Hall's (1992) cubic transformation, which removes the skewness from a t ratio.
+    """
+    gamma = min(_UNDERSTATEMENT * abs(measured), _MOST_SKEWNESS)
+    return float(3 / gamma * (1 - np.cbrt(1 - gamma * (Z + gamma / 6))))

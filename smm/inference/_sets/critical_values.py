@@ -1,0 +1,95 @@
+"""How far a profile of g'Wg may rise inside a 95% set, for any weights W.
+
+Write R for the root of W, so that the residuals Rg have the covariance V = R S R'. A parameter's estimate moves with
+the residuals in one direction a. If the moments are linear, the rise of its profile at the true value is therefore
+
+    c times chi-squared(1),  where c = a'Va / a'a.
+
+That is the weighted chi-squared of Hansen (1982) with a single term, and c is 1 under optimal weights.
+
+Under weak identification the direction a turns as the parameter moves. The search for the best fit can then absorb
+errors in several directions, and the rise is larger. So we also simulate it, as in Hansen's (1999) grid bootstrap:
+
+1. Take a node of the profile as the truth, and add normal errors to its moments.
+2. Fit those at every node, with the other parameters moving along their tangents there. It costs no evaluations.
+3. Take the 95% point of the rise at the true node, and then the largest of those over several nodes.
+
+If the model is rejected, the data themselves are one more truth, since the misfit changes the profile's curvature.
+"""
+
+import numpy as np
+
+from smm._streams import Stream, generator
+from smm.inference._formulas import LEVEL, Z
+from smm.inference._sets.curves import Node
+
+# These numbers are rules of thumb.
+
+# With columns of length one, a singular value of RG under this share of the largest is numerical error.
+_RANK_TOLERANCE = 1e-4
+# This many errors give the critical value to about 4%.
+_SIMULATIONS = 2000
+# A simulated value within this factor of the linear one is put down to that noise.
+_NOISE_OF_THE_SIMULATION = 1.1
+# A node that lies this many units above the minimum is six standard errors out, and fits no simulated sample best.
+_HIGHEST_RIVAL = 36
+# The truths are nodes up to this many units above it, which leaves room for the set to grow.
+HIGHEST_TRUTH = 8
+# This many truths are spread along the set. The critical value changes slowly from node to node.
+_MOST_TRUTHS = 8
+
+
+def linear_unit(weighted_jacobian: np.ndarray, variance: np.ndarray, gradient: np.ndarray) -> float:
+    """The weight c for a quantity with this gradient, given RG and V. Directions that move no moment are left out."""
+    norms = np.linalg.norm(weighted_jacobian, axis=0)
+    norms = np.where(norms > 0, norms, 1.0)
+    direction = np.linalg.pinv(weighted_jacobian / norms, _RANK_TOLERANCE).T @ (gradient / norms)
+    if not np.linalg.norm(direction) > 0:
+        return float(np.trace(variance) / len(variance))
+    return float(direction @ variance @ direction / (direction @ direction))
+
+
+def simulated_errors(variance: np.ndarray, seed: int) -> np.ndarray:
+    """Normal errors in the residuals, [simulation, residual]."""
+    eigenvalues, eigenvectors = np.linalg.eigh(variance)
+    root = eigenvectors * np.sqrt(eigenvalues.clip(min=0)) @ eigenvectors.T
+    return generator(seed, Stream.CRITICAL_VALUES).standard_normal((_SIMULATIONS, len(variance))) @ root
+
+
+def simulated_unit(curve: list[Node], k: int, unit: float, errors: np.ndarray, is_rejected: bool) -> float:
+    """Steps 1 to 3 for the profile of coordinate k. It returns the linear `unit`, or a larger one in its place."""
+    lowest = min(node.objective for node in curve)
+    nodes = [node for node in curve if node.objective < lowest + _HIGHEST_RIVAL * unit]
+    tangents = [_tangent(node, k, errors) for node in nodes]
+
+    inside = [j for j, node in enumerate(nodes) if node.objective < lowest + HIGHEST_TRUTH * unit]
+    chosen = np.unique(np.linspace(0, len(inside) - 1, _MOST_TRUTHS).round().astype(int))
+    truths = [(inside[j], nodes[inside[j]].residuals) for j in chosen]
+    if is_rejected:
+        truths.append((int(np.argmin([node.objective for node in nodes])), np.zeros(errors.shape[1])))
+
+    critical_value = 0.0
+    for true_node, true_residuals in truths:
+        fits = np.array(
+            [
+                _least_objectives(node.residuals - true_residuals, own, errors)
+                for node, own in zip(nodes, tangents, strict=True)
+            ]
+        )
+        critical_value = max(critical_value, float(np.quantile(fits[true_node] - fits.min(axis=0), LEVEL)))
+    simulated = critical_value / Z**2
+    return simulated if simulated > _NOISE_OF_THE_SIMULATION * unit else unit
+
+
+def _tangent(node: Node, held: int, errors: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the moves of the residuals that the other parameters can make."""
+    can_move = (node.point > 0) & (node.point < 1)
+    can_move[held] = False
+    directions, reach, _ = np.linalg.svd(np.nan_to_num(node.slopes[:, can_move]), full_matrices=False)
+    # A direction that the whole box moves by less than its noise cannot absorb that noise.
+    return directions[:, reach > (errors @ directions).std(axis=0)]
+
+
+def _least_objectives(gap: np.ndarray, tangent: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The squared distance of `gap` less each error from the tangent, less the error's own square, which all share."""
+    return gap @ gap - 2 * errors @ gap - np.sum((gap @ tangent - errors @ tangent) ** 2, axis=1)
