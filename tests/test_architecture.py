@@ -144,6 +144,7 @@ def test_public_modules_are_few(root):
         *("smm.problem", "smm.running", "smm.search", "smm.inference", "smm.fit", "smm.estimation"),
         *(
             "smm.variants",
+            "smm.advice",
             "smm.emulator",
             "smm.loading",
             "smm.reporting",

@@ -75,7 +75,7 @@ class MeasuredModel:
 
     @property
     def rows(self) -> int | None:
-        """None for a run of an earlier release, which did not store how its data were bootstrapped."""
+        """None if the run did not store how its data were bootstrapped."""
         return self.resampling.rows if self.resampling else None
 
     def measured_sample(self, parameters: Mapping[str, Any], seed: int) -> tuple[data_moments.Measurement, int] | None:

@@ -218,7 +218,7 @@ def advise(record: Record) -> dict[str, AdvisedRow]:
 
 
 def advice_of(record: Record) -> dict[str, AdvisedRow]:
-    """The stored advice, or else what follows from the results of an earlier release."""
+    """The stored advice, or else what follows from the stored results."""
     return advise(record) if record.advised is None else record.advised
 
 

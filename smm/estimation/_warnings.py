@@ -69,7 +69,7 @@ def _explained_codes(codes: set[str], inference: Inference) -> set[str]:
     if "misfit" in codes and not unidentified_parameters(inference):
         withheld = inference.withheld(Sandwich)
         # Where the model cannot reach its targets the derivatives are often singular, which says nothing of
-        # identification. Earlier releases did not store the cause.
+        # identification. A cause that is not stored may be that one.
         if withheld and withheld.cause in (FailureKind.RANK_DEFICIENT, None):
             explained.add("weak_identification")
         if inference.of(Bootstrap):

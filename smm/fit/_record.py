@@ -155,7 +155,7 @@ class Record:
     learnt: StoredEvaluations | None = None
     labels: dict[str, Label] | None = None
     draws: Array | None = None  # the user's latest draws of the targets, if the configuration does not hold them all
-    advised: dict[str, AdvisedRow] | None = None  # None in the runs of earlier releases
+    advised: dict[str, AdvisedRow] | None = None  # `smm.advice` works it out if it is not stored
 
     @property
     def stopped_in(self) -> str | None:

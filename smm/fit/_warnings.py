@@ -130,7 +130,7 @@ _SETS_BIAS = (
     "{what} rest on optimal weights, which come from the same data as the targets. The draws show that this shifts "
     "those of {names} by up to {size:.1f} standard errors."
 )
-# Only the runs of earlier releases have this one, since the advised sets do not rest on optimal weights.
+# No new run gets this one, since the advised sets do not rest on optimal weights. Stored runs may hold it.
 NEEDED_SETS_BIASED = Caution(
     *_SETS_BIASED,
     "The bootstrap is not valid here, and its substitute is biased. " + _SETS_BIAS,
@@ -238,7 +238,6 @@ SKEWED_DRAWS = Caution(
     "errors are then too small in most samples. The advised intervals are widened on the side of the long tail.",
     "Target logs or quantiles in place of those moments, or check them with `smm infer RUN --method recovery`.",
     "Report the widened intervals where the table gives no standard error, because the data have heavy tails.",
-    kind="skewed_draws",
 )
 SINGULAR_COVARIANCE = Caution(
     "singular_covariance",

@@ -77,6 +77,11 @@ def test_another_command_is_still_refused(released):
 def test_another_commands_folder_takes_report(released, folder):
     before = stored(folder)
     assert released(f"report {folder} --digits 2").json == before["results"] and stored(folder) == before
-    tables = {file: file.read_text() for file in Path(folder, "tables").glob("*.csv")}
+
+    def figures(file):
+        """Without the errors of variants, since only the baseline's run says whether they are valid."""
+        return [line for line in file.read_text().splitlines() if ",(s.e.)," not in line]
+
+    tables = {file: figures(file) for file in Path(folder, "tables").glob("*.csv")}
     released(COMMANDS[folder])
-    assert tables and {file: file.read_text() for file in tables} == tables
+    assert tables and {file: figures(file) for file in tables} == tables

@@ -84,7 +84,10 @@ def test_a_finished_run_opens_whole_and_takes_more_inference(released, folder):
     after = released(f"infer {folder} --method elasticities {model}").json
     for key in before["inference"].keys() - {"elasticities"}:
         assert_holds(after["inference"][key], before["inference"][key], key)
-    assert [each["code"] for each in after["warnings"]] == [each["code"] for each in before["warnings"]]
+    # The release set the worst case against the error from this variant's five draws, which gave a false alarm.
+    mended = ["correlations_unknown"] if "variants" in folder else []
+    kept = [each["code"] for each in before["warnings"] if each["code"] not in mended]
+    assert [each["code"] for each in after["warnings"]] == kept
     assert after["parameters"] == before["parameters"] and smm.load(folder).to_dict() == after
 
 

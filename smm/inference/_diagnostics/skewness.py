@@ -6,7 +6,7 @@ skewness of the number's linear part (Efron, 1987; Hall, 1992), which leaves out
 
 Raw data give that skewness exactly, through each cluster's influence. Draws give it with noise, and they are also
 skewed if the targets are curved functions of well-behaved estimates, as an impulse response is. The percentile
-interval is right for those. We know them by their draws, which follow the model's curve more closely than its tangent.
+interval is right for those (`bent_draws.py`).
 """
 
 from dataclasses import dataclass
@@ -16,10 +16,10 @@ from scipy.special import ndtri
 
 from smm._errors import listed
 from smm.fit import Result, cautions
-from smm.inference._bootstrap.method import Bootstrap
+from smm.inference._diagnostics.bent_draws import bent_like_the_model
 from smm.inference._diagnostics.numbers import Numbers
 from smm.inference._estimate import Estimate, Request
-from smm.inference._formulas import Z, residual_maker
+from smm.inference._formulas import Z
 
 # These numbers are rules of thumb.
 
@@ -27,8 +27,6 @@ from smm.inference._formulas import Z, residual_maker
 _LEAST_SKEWNESS = 0.2
 # A thousand draws show less than this in under a tenth of the cases that have that much.
 _WORTH_A_LOOK = 0.1
-# Over the same draws, a mean objective under this share of another is lower by more than chance.
-_CLEARLY_BETTER = 0.9
 # With more than this a few observations decide the number, and its standard error cannot be trusted.
 HEAVY_TAILS = 0.3
 # The draws' own noise may pass for skewness in this share of runs. It is shared among the numbers (Bonferroni).
@@ -45,9 +43,11 @@ class Skewness(Result, key="skewness", title="Skewness"):
 
     Attributes:
         skewed: the skewness of each number for which it is both large and significant.
+        bent: the parameters along which the draws bend as the model does.
     """
 
     skewed: dict[str, float]
+    bent: list[str]
 
 
 def can_measure_skewness(estimate: Estimate, request: Request) -> bool:
@@ -59,6 +59,7 @@ def skewness(estimate: Estimate, request: Request) -> Skewness:
     if draws is None:
         raise RuntimeError("The skewness needs the user's draws.")
     numbers = Numbers.of(estimate)
+    bent = bent_like_the_model(estimate, draws)
     values = _skewness_of(estimate, numbers, (draws - draws.mean(axis=0)), share=1 / len(draws))
     by_chance = ndtri(1 - _FALSE_ALARM_RATE / 2 / len(values)) * np.sqrt(6 / len(draws))
     is_skewed = np.abs(values) > max(_LEAST_SKEWNESS, by_chance)
@@ -68,14 +69,14 @@ def skewness(estimate: Estimate, request: Request) -> Skewness:
     if influence is not None:
         values = _skewness_of(estimate, numbers, influence, share=1.0)
         is_skewed = np.abs(values) > _LEAST_SKEWNESS
-    elif is_skewed.any() and _draws_follow_the_curve(estimate, request):
-        return Skewness(skewed={})
+    elif bent:
+        is_skewed &= np.isin(numbers.names, estimate.names) & ~np.isin(numbers.names, bent)
     skewed = {name: float(values[k]) for k, name in enumerate(numbers.names) if is_skewed[k]}
     heavy = [name for name, value in skewed.items() if abs(value) > HEAVY_TAILS]
     if not heavy:
-        return Skewness(skewed=skewed)
+        return Skewness(skewed=skewed, bent=bent)
     warning = cautions.SKEWED_DRAWS(names=listed(heavy), size=max(abs(skewed[name]) for name in heavy))
-    return Skewness(skewed=skewed, warnings=[warning])
+    return Skewness(skewed=skewed, bent=bent, warnings=[warning])
 
 
 def _skewness_of(estimate: Estimate, numbers: Numbers, errors: np.ndarray, share: float) -> np.ndarray:
@@ -87,19 +88,6 @@ def _skewness_of(estimate: Estimate, numbers: Numbers, errors: np.ndarray, share
         min=0
     )
     return share * np.sum(of_numbers**3, axis=0) / np.where(variances > 0, variances, np.inf) ** 1.5
-
-
-def _draws_follow_the_curve(estimate: Estimate, request: Request) -> bool:
-    """Whether the model fits the draws clearly better than its linear approximation does."""
-    problem = estimate.problem
-    drawn = estimate.inference.of(Bootstrap)
-    if not (drawn and drawn.source == "given" and problem.is_overidentified):
-        return False
-    if request.all_draws is None or estimate.nearly_linear is None:
-        return False
-    gaps = (estimate.moments - request.all_draws[: drawn.count])[:, problem.fitted]
-    residuals = gaps @ (problem.root @ residual_maker(estimate.nearly_linear.best[problem.fitted], problem.root)).T
-    return bool(np.mean(drawn.objectives) < _CLEARLY_BETTER * np.mean(np.sum(residuals**2, axis=1)))
 
 
 def reach_of_long_tail(measured: float) -> float:

@@ -55,7 +55,7 @@ def understatement(estimate: Estimate, _: Request) -> Understatement:
 
 
 def worst_case_factors(inference: Inference) -> dict[str, float]:
-    """`by_correlations`. A run of an earlier release has only the parameters', in two other results."""
+    """`by_correlations`. Without that result, two others may still give the parameters' factors."""
     if found := inference.of(Understatement):
         return found.by_correlations
     worst = inference.of(WorstCase)

@@ -8,8 +8,8 @@ and those sets then miss it. These invert the estimate's own objective J = g'Wg 
 They hold the estimate, and need no inverse of S. With no more moments than parameters the weights make no difference,
 and the profile's own sets serve.
 
-1. Trace the profiles roughly, and find each one's critical value (`critical_values`).
-2. Trace them accurately (`traced`), and read the sets.
+1. Trace the profiles (`traced`), with the critical values that would be right for linear moments.
+2. Simulate each one's critical value along it (`critical_values`), and follow it further where that is higher.
 3. Find the sets of the outcomes that depend on a parameter which needs one.
 """
 
@@ -20,6 +20,7 @@ from functools import partial
 import numpy as np
 
 from smm._errors import listed
+from smm.emulator import Emulator
 from smm.fit import Inference, cautions
 from smm.inference._bootstrap.method import Bootstrap
 from smm.inference._diagnostics.fit_test import is_rejected
@@ -38,9 +39,8 @@ from smm.inference._sets.traced import (
     doubts_of_tracing,
     optimal_profiles,
     trace_profiles,
-    uses_emulator,
 )
-from smm.inference._sets.tracing import refine_ends, trace_from_the_estimate
+from smm.inference._sets.tracing import refine_ends
 from smm.search import Surface
 
 
@@ -106,32 +106,27 @@ def _under_own_weights(estimate: Estimate, request: Request) -> tuple[Traced, Ca
     unit_along = partial(critical_values.linear_unit, _weighted_jacobian(estimate), variance)
     linear = np.array([unit_along(axis) for axis in np.eye(size)])
 
-    surface: Surface = estimate.ledger
-    if uses_emulator(estimate, request.exact):
-        surface = estimate.emulator
-        estimate.emulator.learn()
-    # These limits are higher than the sets', so that the nodes are close together wherever a truth may lie.
-    rough = Criterion(problem.distance, SetLimits(None, linear * critical_values.HIGHEST_TRUTH / Z**2))
-    minimum, curves = trace_from_the_estimate(Landscape(estimate, surface, rough))
+    traced = trace_profiles(estimate, Criterion(problem.distance, SetLimits(None, linear)), request.exact)
+
     errors = critical_values.simulated_errors(variance, request.seed)
     rejected = is_rejected(estimate.inference)
-    units = np.array(
-        [
-            critical_values.simulated_unit(_with_slopes(estimate, surface, curve), k, linear[k], errors, rejected)
-            for k, curve in enumerate(curves)
-        ]
-    )
-
-    criterion = Criterion(problem.distance, SetLimits(None, units))
-    if surface is estimate.true_ledger:
-        # On the true model the curves are costly and already exact, so only their ends are added.
-        refine_ends(Landscape(estimate, surface, criterion), curves)
-        traced = Traced(criterion, surface, minimum, curves)
-    else:
-        traced = trace_profiles(estimate, criterion, request.exact)
+    curves = [_with_slopes(estimate, traced.surface, curve) for curve in traced.curves]
+    units = np.array([critical_values.simulated_unit(curves[k], k, linear[k], errors, rejected) for k in range(size)])
+    if (units > linear).any():
+        traced = _with_higher_limits(estimate, traced, SetLimits(None, units), request.exact)
     # Any other quantity is taken to be as weakly identified as the weakest parameter.
     widening = float((units / linear).max())
     return traced, lambda quantity: widening * unit_along(_gradient(estimate, quantity))
+
+
+def _with_higher_limits(estimate: Estimate, traced: Traced, limits: SetLimits, exact: bool) -> Traced:
+    """The emulator must learn the new ends. On the true model or a smooth surface, nodes are only added there."""
+    criterion = replace(traced.criterion, limits=limits)
+    if isinstance(traced.surface, Emulator):
+        return trace_profiles(estimate, criterion, exact)
+    curves = [list(curve) for curve in traced.curves]
+    refine_ends(Landscape(estimate, traced.surface, criterion), curves)
+    return replace(traced, criterion=criterion, curves=curves)
 
 
 def _weighted_jacobian(estimate: Estimate) -> np.ndarray:

@@ -34,7 +34,7 @@ _NOISE_OF_THE_SIMULATION = 1.1
 # A node that lies this many units above the minimum is six standard errors out, and fits no simulated sample best.
 _HIGHEST_RIVAL = 36
 # The truths are nodes up to this many units above it, which leaves room for the set to grow.
-HIGHEST_TRUTH = 8
+_HIGHEST_TRUTH = 8
 # This many truths are spread along the set. The critical value changes slowly from node to node.
 _MOST_TRUTHS = 8
 
@@ -62,7 +62,7 @@ def simulated_unit(curve: list[Node], k: int, unit: float, errors: np.ndarray, i
     nodes = [node for node in curve if node.objective < lowest + _HIGHEST_RIVAL * unit]
     tangents = [_tangent(node, k, errors) for node in nodes]
 
-    inside = [j for j, node in enumerate(nodes) if node.objective < lowest + HIGHEST_TRUTH * unit]
+    inside = [j for j, node in enumerate(nodes) if node.objective < lowest + _HIGHEST_TRUTH * unit]
     chosen = np.unique(np.linspace(0, len(inside) - 1, _MOST_TRUTHS).round().astype(int))
     truths = [(inside[j], nodes[inside[j]].residuals) for j in chosen]
     if is_rejected:

@@ -7,7 +7,7 @@
    for those that it leaves alone. If they differ it gets its set, which is no cause for alarm.
 4. An outcome needs a set if it depends on a parameter that does.
 
-All of this reads only stored results, so it applies to a run of any release.
+All of this reads only stored results, so it applies to any stored run.
 """
 
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ from smm.fit import Inference, Interval, Standing
 from smm.inference._asymptotic.sandwich import curved_parameters, flat_parameters, unidentified_parameters
 from smm.inference._bootstrap.method import Bootstrap, disagreeing_errors
 from smm.inference._diagnostics.local_minima import CompetingMinima
+from smm.inference._diagnostics.skewness import Skewness
 from smm.inference._formulas import Z
 from smm.inference._outcomes.sources import Outcomes
 from smm.inference._sets.result import AdvisedSets, Part, Profile
@@ -50,7 +51,7 @@ def suspects(inference: Inference, parameters: Mapping[str, Standing]) -> dict[s
     competing = inference.of(CompetingMinima)
     by_need = {
         Need.UNIDENTIFIED: unidentified_parameters(inference),
-        Need.WEAK: flat_parameters(inference),
+        Need.WEAK: [name for name in flat_parameters(inference) if name not in _bent_alike(inference)],
         Need.AT_BOUND: [name for name, each in parameters.items() if each.at_bound],
         Need.DRAWS_AT_BOUND: drawn.confined_by_bounds(parameters) if drawn else [],
         Need.SEPARATE_RANGES: list(parameters) if competing else [],
@@ -64,8 +65,15 @@ def suspects(inference: Inference, parameters: Mapping[str, Standing]) -> dict[s
     return found
 
 
+def _bent_alike(inference: Inference) -> list[str]:
+    """For these parameters the user's draws bend as the model does, so the bootstrap is better than any set."""
+    skewness = inference.of(Skewness)
+    drawn = inference.of(Bootstrap)
+    return skewness.bent if skewness and drawn and drawn.source == "given" else []
+
+
 def sets_of_parameters(inference: Inference) -> dict[str, list[Part]]:
-    """The advised sets. A run of an earlier release may have only the profile's."""
+    """The advised sets, or else the profile's, which are all that some runs have."""
     if advised := inference.of(AdvisedSets):
         return advised.parameters
     profile = inference.of(Profile)
@@ -102,7 +110,7 @@ def _need_of(
         return Need.WEAK
     if is_confined:
         return Need.AT_BOUND if standing.at_bound else Need.DRAWS_AT_BOUND
-    return None if agrees(standing.estimate, interval, part) else Need.DIFFERS
+    return None if name in _bent_alike(inference) or agrees(standing.estimate, interval, part) else Need.DIFFERS
 
 
 def _says_little(estimate: float, interval: Interval, part: Part) -> bool:

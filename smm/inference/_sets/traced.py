@@ -91,7 +91,7 @@ def optimal_profiles(estimate: Estimate, exact: bool) -> Traced:
     return _UNDER_OPTIMAL_WEIGHTS[estimate]
 
 
-def uses_emulator(estimate: Estimate, exact: bool) -> bool:
+def _uses_emulator(estimate: Estimate, exact: bool) -> bool:
     """With one parameter there is nothing to minimise, and a point of the profile is one evaluation."""
     return len(estimate.point) > 1 and estimate.can_emulate and not exact
 
@@ -99,7 +99,7 @@ def uses_emulator(estimate: Estimate, exact: bool) -> bool:
 def trace_profiles(estimate: Estimate, criterion: Criterion, exact: bool) -> Traced:
     if isinstance(estimate.ledger, SmoothedLedger):
         return Traced(criterion, *trace_on_surface(estimate, estimate.ledger, criterion))
-    if not uses_emulator(estimate, exact):
+    if not _uses_emulator(estimate, exact):
         return _trace_on_model(estimate, criterion)
     minimum, curves, accuracy = trace_on_emulator(estimate, criterion)
     emulated = Traced(criterion, estimate.emulator, minimum, curves, accuracy)

@@ -7,7 +7,18 @@ from functools import cached_property
 from smm.advice import advice_of, caveats_of_a_table, number_name
 from smm.inference import Bootstrap, is_rejected, unidentified_parameters
 from smm.problem import Figures, Values
-from smm.reporting._output.table import ERRORS, INTERVALS, NOT_VALID, TYPESET_ERRORS, Cell, Row, Table, show, styled
+from smm.reporting._output.table import (
+    ERRORS,
+    INTERVALS,
+    NOT_VALID,
+    TYPESET_ERRORS,
+    Cell,
+    Row,
+    Table,
+    in_parentheses,
+    show,
+    styled,
+)
 from smm.reporting._output.text import either, in_words, named, with_mathematics
 from smm.reporting._reports.advised import NOT_VALID_NOTE, OPEN_SET, Advised
 from smm.reporting._reports.tables import settings_note, simulated_note, weights_note
@@ -143,7 +154,7 @@ class Shown:
         """The advised error; and the advised interval, if the error alone does not give it."""
         advised = self.advised
         if advised is None:
-            return None, None
+            return in_parentheses(self.error(name, is_outcome), style), None
         number = number_name(advised.record, name) if is_outcome else name
         error = advised.error(number, bool(self.error(name, is_outcome)), style, "({})")
         return error, None if advised.is_usual(number) else advised.interval(number, False, style)
@@ -224,6 +235,8 @@ def _on_the_advice(shown: Sequence[Shown], rows: Sequence[Row]) -> list[str]:
         notes.append(NOT_VALID_NOTE)
     by_sentence: dict[str, list[Shown]] = {}
     for each in shown:
+        if not each.advised and any(map(each.error, each.solved.setup.free)):
+            by_sentence.setdefault("Whether its errors are valid is not known here; see its own run.", []).append(each)
         if each.advised:
             for sentence in [*each.advised.reasons(each.advised.rows), *caveats_of_a_table(each.advised.record)]:
                 by_sentence.setdefault(sentence, []).append(each)

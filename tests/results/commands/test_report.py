@@ -153,7 +153,8 @@ def test_a_table_that_the_run_no_longer_has_is_removed(here, no_figures):
     results.estimate(CONFIG, out="run", method="least-squares", bootstrap=0, jobs=1)
     results.infer("run", "bootstrap", draws="draws.csv", jobs=1)
     shutil.copy("run/tables/draws_on_bounds.tex", "run/tables/mine.tex")
-    results.infer("run", "bootstrap", bootstrap=20, jobs=1)
+    draws.assign(share_without_work=np.linspace(0.09, 0.11, 20)).to_csv("draws.csv", index=False)
+    results.infer("run", "bootstrap", draws="draws.csv", jobs=1)
     assert not list(Path("run").rglob("draws_on_bounds.*")) and latex("mine")
 
 

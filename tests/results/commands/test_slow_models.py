@@ -101,6 +101,7 @@ def test_a_released_folder_with_draws_keeps_its_uncorrelated_targets(cli):
     today = cli(*command, "--out=today").json["configuration"]
     assert today["correlations_known"]
     then = today | {"correlations_known": False, "covariance": np.diag(np.diag(today["covariance"])).tolist()}
+    del then["estimated_covariance"]
     automatic = Path("runs", f"mine-{digest(then)[:8]}")
     for folder, out in ((Path("old"), ["--out=old"]), (automatic, [])):
         folder.mkdir(parents=True)

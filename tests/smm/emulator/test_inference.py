@@ -75,7 +75,7 @@ def test_a_failing_emulator_gives_way_to_the_true_model(monkeypatch):
 def test_a_failing_emulator_warns_where_the_true_model_costs_too_much(monkeypatch):
     monkeypatch.setattr(_accuracy, "_MOST_DIRECT_EVALUATIONS", 0)
     monkeypatch.setattr("smm.inference._bootstrap.on_emulator._MOST_ROUNDS", 4)
-    monkeypatch.setattr("smm.inference._sets.profile._QUICK_LOOK", 100)
+    monkeypatch.setattr("smm.inference._sets.advised.QUICK_LOOK", 100)
 
     def wiggly(p):
         return {"u": p["a"] + 0.2 * np.sin(300 * p["b"]), "v": p["b"] + 0.2 * np.sin(3000 * p["a"] * p["b"])}

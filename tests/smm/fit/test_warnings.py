@@ -4,7 +4,7 @@ import pytest
 
 import smm
 from smm import compat
-from smm.fit import CAUTIONS, Caution, Notice, cautions, conclusion, ranked
+from smm.fit import CAUTIONS, Caution, Notice, cautions, ranked, verdict
 from tests.smm.problems import quick
 
 
@@ -18,7 +18,7 @@ def test_meaning_and_rank_do_not_depend_on_the_wording():
     reworded = [Notice(row.code, "Other words.", row.identifier) for row in CAUTIONS]
     assert [each.kind for each in ranked(reworded[::-1])] == [row.identifier for row in CAUTIONS]
     for warning, row in zip(reworded, CAUTIONS, strict=True):
-        assert row.conclusion in (conclusion([warning]), None)
+        assert row.conclusion in (verdict([warning]), None)
 
 
 def test_a_stored_warning_keeps_its_meaning_in_other_words(tmp_path):
@@ -29,7 +29,7 @@ def test_a_stored_warning_keeps_its_meaning_in_other_words(tmp_path):
     assert stored["warnings"][0]["kind"] == "budget_spent_after_search"
     stored["warnings"][0]["message"] = "Other words."
     (tmp_path / "result.json").write_text(json.dumps(stored))
-    assert smm.load(tmp_path).conclusion == cautions.BUDGET_SPENT.conclusion
+    assert smm.load(tmp_path).conclusion.startswith(cautions.BUDGET_SPENT.conclusion)
 
 
 @pytest.mark.parametrize(

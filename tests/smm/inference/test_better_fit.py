@@ -46,7 +46,7 @@ def test_a_search_that_stopped_short_is_finished(idle_search, capsys, start, dra
 
 
 def test_the_profile_leads_to_another_well_and_the_first_is_remembered(monkeypatch, capsys):
-    monkeypatch.setattr("smm.inference._sets.profile._needs_sets", lambda _: True)
+    monkeypatch.setattr("smm.inference._sets.advised.suspects", lambda *_: True)
     monkeypatch.setattr("smm.inference._bootstrap.method.check_for_better_fit", lambda *_: [])
     fit = estimate(bootstrap=20, progress=True)
     assert "The profile met a better fit" in capsys.readouterr().err

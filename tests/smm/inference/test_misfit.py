@@ -35,8 +35,10 @@ def test_a_bound_does_not_hide_a_misfit():
     assert fit.inference["fit"]["statistic"] == pytest.approx(200.01, abs=0.01)
 
 
-def test_a_bound_that_causes_the_misfit_does_not_hide_it():
-    assert_rejected(quick(identity, {"m": (2, 0.1)}, {"t": (0.5, 0, 1)}))
+def test_a_bound_that_causes_the_misfit_is_named_first_and_one_that_does_not_is_not():
+    fit = quick(identity, {"m": (2, 0.1)}, {"t": (0.5, 0, 1)})
+    assert codes(fit) == ["at_bound", "misfit"] and fit.conclusion.startswith("Widen the bound")
+    assert_rejected(quick(twice, {"x": (1, 0.01), "y": (2, 0.01), "z": (-0.01, 0.1)}, BOX))
 
 
 def test_a_bound_alone_is_no_misfit():
@@ -88,15 +90,15 @@ def life_cycle_fit(gaps):
 
 
 @pytest.mark.parametrize("gaps", [0.223 * (-1) ** np.arange(1, 8), 0.158 * np.array([0, -1, 2, -2, 2, -1, 0])])
-def test_a_rejected_simulator_gets_robust_errors_and_no_verdict(gaps):
+def test_a_rejected_simulator_gets_robust_errors_and_keeps_its_weakness(gaps):
     fit = life_cycle_fit(gaps)  # Q is 126 or 146, on 5 degrees of freedom
-    assert_rejected(fit)
+    assert codes(fit)[:2] == ["misfit", "weak_identification"]
     assert set(fit.parameters["se_method"]) == {"robust"} and (fit.parameters["se"] > 0).all()
 
 
 def test_the_same_simulator_is_not_rejected_where_it_fits():
-    # Only then is identification judged. The profile set of rho is open above, though its Wald interval ends at 5.2.
-    assert codes(life_cycle_fit(0.01 * (-1) ** np.arange(7))) == ["weak_identification"]
+    # The profile set of rho is open above, though its Wald interval ends at 5.2.
+    assert codes(life_cycle_fit(0.01 * (-1) ** np.arange(7))) == ["weak_identification", "correlations_unknown"]
 
 
 def test_robust_errors_allow_for_curvature_and_a_profile_adds_no_verdict():

@@ -1,11 +1,6 @@
-from dataclasses import replace
-
 import pytest
 from scipy import stats
 
-from smm.api import record_of
-from smm.fit import Inference
-from smm.inference import sets_are_needed
 from tests.helpers import codes
 from tests.smm.problems import infer, quick
 
@@ -52,6 +47,4 @@ def test_draws_on_a_bound_call_for_sets_unless_it_is_a_measurement_errors(lower,
     fit = quick(model, targets, {"a": (1.5, lower, 3)}, bootstrap=60, measurement_error={"noise": "v"})
     assert max(fit.inference["bootstrap"]["share_on_lower"].values()) > 0.1
     assert ("profile" in fit.inference) == ("draws_at_bound" in codes(fit)) == needed
-    stored = record_of(infer(fit, model, "profile")).inference
-    without_warnings = Inference({key: replace(result, warnings=[]) for key, result in stored.items()})
-    assert sets_are_needed(without_warnings, at_bound=False, parameters=["a"]) == needed
+    assert fit.advised.method["a"] == ("profile" if needed else "bootstrap")

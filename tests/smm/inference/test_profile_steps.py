@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smm.inference._formulas import Z
-from smm.inference._sets.curves import Node, crossings
+from smm.inference._sets.curves import Node, SetLimits, crossings
 from smm.inference._sets.of_functions import Brackets
 from smm.inference._sets.of_parameters import closing_bounds, intervals_below, score_statistics
 from smm.inference._sets.on_emulator import decisive_places, largest_change, neighbour_of, outer_ends
@@ -91,19 +91,21 @@ def test_refinement_finds_the_ends_of_a_profile_that_is_flat_and_then_steep():
         return ((position - 0.5) / 0.1) ** 8
 
     class OneParameter:
+        limits = SetLimits(weak=9.0)
+
         def minimise(self, starts, held, tolerance):
             return [node(start, objective(start[0])) for start in starts]
 
     curves = [curve_of(objective, [0, 0.5, 1])]
-    refine_ends(OneParameter(), curves, weak_limit=9.0)
+    refine_ends(OneParameter(), curves)
     reach = 0.1 * np.array([-(Z**0.25), Z**0.25, -(3**0.25), 3**0.25])
-    assert outer_ends(curves, weak_limit=9.0)[0] == pytest.approx(0.5 + reach, abs=1e-3)
+    assert outer_ends(curves, SetLimits(weak=9.0))[0] == pytest.approx(0.5 + reach, abs=1e-3)
 
 
 def test_the_decisive_nodes_are_at_the_limits_the_open_end_and_the_minimum():
     curve = curve_of(lambda position: [20.0, 8.5, 3.5, 0.0, 1.0][round(4 * position)], np.linspace(0, 1, 5))
-    assert sorted(decisive_places([curve], weak_limit=9.0)) == [(0, 1), (0, 2), (0, 3), (0, 4)]
-    assert sorted(decisive_places([curve], weak_limit=3.7)) == [(0, 2), (0, 3), (0, 4)]
+    assert sorted(decisive_places([curve], SetLimits(weak=9.0))) == [(0, 1), (0, 2), (0, 3), (0, 4)]
+    assert sorted(decisive_places([curve], SetLimits(weak=3.7))) == [(0, 2), (0, 3), (0, 4)]
 
 
 def test_a_change_of_an_end_is_in_standard_errors_and_an_empty_set_does_not_move():
