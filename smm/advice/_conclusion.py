@@ -60,7 +60,7 @@ def reasons(record: Record, shown: Callable[[str], str], names: Collection[str] 
     for name, row in advice_of(record).items():
         if (names is None or name in names) and not is_usual(row):
             by_reason.setdefault(row.reason, []).append(shown(name))
-    return [f"{', '.join(own)}: {reason}" for reason, own in by_reason.items()]
+    return [f"For {listed(own)}, {reason[0].lower()}{reason[1:]}" for reason, own in by_reason.items()]
 
 
 def _caveats(record: Record) -> list[str]:

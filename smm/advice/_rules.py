@@ -95,7 +95,7 @@ def calibrated_where_recovery_is_poor(number: Number, record: Record) -> Advised
 
 def nothing_without_a_usual_interval(number: Number, record: Record) -> AdvisedRow | None:
     if number.estimate is None:
-        return _blank(number, "It could not be worked out at the estimate.")
+        return _blank(number, "No value could be worked out at the estimate.")
     is_misfit_sandwich = number.usual and number.usual.method == Sandwich.key and is_rejected(record.inference)
     if number.usual and not is_misfit_sandwich:
         return None
@@ -137,7 +137,7 @@ def for_weights_from_few_draws(row: AdvisedRow, number: Number, record: Record) 
         return row
     estimate, se, low, high = _figures(row)
     factor = found.by_weights
-    reason = f"It is widened by {factor - 1:.0%}, because the optimal weights come from a limited number of draws."
+    reason = f"The interval is widened by {factor - 1:.0%}, because the optimal weights come from few draws."
     low = estimate + factor * (low - estimate)
     high = estimate + factor * (high - estimate)
     return AdvisedRow(estimate, factor * se, low, high, row.method, reason)
@@ -155,7 +155,7 @@ def for_skewed_data(row: AdvisedRow, number: Number, record: Record) -> AdvisedR
         high = max(high, estimate + reach)
     else:
         low = min(low, estimate - reach)
-    reason = f"It is widened towards the long tail, because the draws give it a skewness of {skewness:.2f}."
+    reason = f"The interval is widened towards the long tail, because its error has a skewness of {skewness:.2f}."
     return AdvisedRow(estimate, None if abs(skewness) > HEAVY_TAILS else se, low, high, WIDENED, reason)
 
 

@@ -228,7 +228,7 @@ POOR_RECOVERY = Caution(
     "On samples from the model itself, the usual intervals cover too seldom.",
     "On {count} samples from the model itself, the usual 95% intervals of {names} hold the truth as seldom as "
     "{coverage:.0%} of the time.",
-    "Report the advised intervals, which are calibrated on those samples.",
+    "Report the advised intervals. Unless they are sets, they are now calibrated on those samples.",
     "Report the calibrated intervals where the table gives no standard error, because the usual ones cover too seldom.",
 )
 SKEWED_DRAWS = Caution(

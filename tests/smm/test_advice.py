@@ -247,7 +247,7 @@ def test_every_table_with_an_error_shows_the_advice_or_says_why_not(weak, tmp_pa
     assert first.loc["b", ["95% interval: low", "95% interval: high"]].tolist() == [-10, 10]
     assert first["s.e."].isna().to_dict() == {"pi": False, "b": True, "c": False, "v": True}
     for name in ("parameters", "other_methods", "intervals", "standard_errors", "bootstrap", "profile", "covariance"):
-        assert "b: A standard error is not valid" in " ".join(weak.to_latex(name).split()), name
+        assert "For b, a standard error is not valid" in " ".join(weak.to_latex(name).split()), name
     assert "effect" in weak.to_latex("outcomes") and "no valid error" in " ".join(weak.to_latex("outcomes").split())
     assert "profile" in repr(weak) and "not valid" in weak._repr_html_()
 
@@ -260,7 +260,12 @@ def test_variants_show_the_advice_of_the_baseline_and_their_own(weak, tmp_path):
     rows = table[table.section == "Parameters"].set_index("row").iloc[:, 3]
     assert list(rows.index[:5]) == ["pi", "(s.e.)", "b", "(s.e.)", "(95% interval)"]
     assert rows.iloc[1] == weak.advised.se["pi"] and pd.isna(rows.iloc[3]) and rows.iloc[4].startswith("(-10")
-    assert "A standard error is not valid" in " ".join(variants.to_latex().split())
+    assert "a standard error is not valid" in " ".join(variants.to_latex().split())
+
+
+def test_a_manuscript_that_quotes_an_error_that_is_not_valid_still_compiles(weak, tmp_path, no_figures):
+    weak.report().save(tmp_path)
+    assert r"\newcommand{\smmParametersBSe}{n.a.}" in (tmp_path / "macros.tex").read_text()
 
 
 def test_a_name_in_the_conclusion_stays_text():

@@ -243,7 +243,7 @@ def _on_the_advice(shown: Sequence[Shown], rows: Sequence[Row]) -> list[str]:
     by_variants: dict[str, list[str]] = {}
     for sentence, own in by_sentence.items():
         by_variants.setdefault(_quoted(own), []).append(sentence)
-    return notes + [f"On {which}. {' '.join(sentences)}" for which, sentences in by_variants.items()]
+    return notes + [f"On {which}: {' '.join(sentences)}" for which, sentences in by_variants.items()]
 
 
 def notes_on(shown: Sequence[Shown], table: Table, study: Study) -> list[str]:
