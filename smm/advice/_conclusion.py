@@ -51,6 +51,9 @@ def _on_the_sets(record: Record) -> list[str]:
         sentences.append(f"For {which}, the interval is a profile set.")
     if lacking:
         sentences.append(f"For {listed(lacking)}, no interval is valid until `smm infer --method profile` adds a set.")
+    others = [name for name, row in advice.items() if row.method is None and name not in lacking]
+    if others and with_sets:
+        sentences.append(f"For {listed(others)}, no interval is valid.")
     return sentences
 
 
@@ -102,14 +105,18 @@ def _on_correlations(record: Record) -> str | None:
     # A number that rests on one moment alone has the same error under any correlations.
     if all(factors.get(name, NEGLIGIBLE_FACTOR) < NEGLIGIBLE_FACTOR for name in assuming):
         return None
-    text = "The moments were taken as uncorrelated, since no covariance is given."
-    known = [name for name in assuming if name in factors and advice[name].se]
+    cause = "no covariance is given" if record.given_draws is None else "the draws are too few to show correlations"
+    text = f"The moments were taken as uncorrelated, since {cause}."
+    known = [name for name in assuming if name in factors]
     if not known:
         return text
     name = max(known, key=factors.__getitem__)
     worst = record.inference.of(WorstCase)
     stored = worst.intervals.get(name) if worst else None
-    se = stored.se if stored and stored.se else factors[name] * (advice[name].se or 0.0)
+    usual_se = advice[name].se
+    if usual_se is None:
+        return f"{text} In the worst case correlations would widen the interval of {name} {factors[name]:.2g} times."
+    se = stored.se if stored and stored.se else factors[name] * usual_se
     return f"{text} In the worst case an error is {factors[name]:.2g} times as large: {se:.3g} for {name}."
 
 

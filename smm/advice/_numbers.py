@@ -1,6 +1,7 @@
 """The reported numbers of a record, which are its free parameters and its outcomes, in one form."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from smm.fit import Record
 from smm.inference import (
     AdvisedSets,
     Bootstrap,
+    Elasticities,
     Need,
     Part,
     Profile,
@@ -18,6 +20,9 @@ from smm.inference import (
     parameters_needing_sets,
     sets_of_parameters,
 )
+
+# An elasticity below this is the error of a finite difference.
+_NO_EFFECT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -67,8 +72,13 @@ def numbers_of(record: Record) -> list[Number]:
     return _parameters(record) + _outcomes(record)
 
 
+def numbers_needing_sets(record: Record) -> list[str]:
+    return [number.name for number in numbers_of(record) if number.need]
+
+
 def _parameters(record: Record) -> list[Number]:
     needs = parameters_needing_sets(record.inference, record.standings)
+    needs |= dict.fromkeys(_dependent_measurement_errors(record, needs), Need.DEPENDS)
     sets = sets_of_parameters(record.inference)
     drawn = record.inference.of(Bootstrap)
     numbers = []
@@ -86,6 +96,18 @@ def _parameters(record: Record) -> list[Number]:
             Number(name, row.estimate, usual, needs.get(name), sets.get(name, []), lower, upper, row.at_bound)
         )
     return numbers
+
+
+def _dependent_measurement_errors(record: Record, needing: Collection[str]) -> list[str]:
+    """Those whose moment moves with a parameter that needs a set. At a value of zero, an elasticity cannot tell."""
+    found = record.inference.of(Elasticities)
+
+    def has_no_effect(parameter: str, moment: str) -> bool:
+        elasticity = found.values[moment].get(parameter) if found else None
+        return elasticity is not None and abs(elasticity) < _NO_EFFECT and record.parameters[parameter].estimate != 0
+
+    errors = record.configuration.measurement_error
+    return [name for name, moment in errors.items() if not all(has_no_effect(each, moment) for each in needing)]
 
 
 def _outcomes(record: Record) -> list[Number]:

@@ -26,7 +26,6 @@ from smm.inference import (
     Z,
     far_below_the_worst_case,
     is_rejected,
-    reach_of_long_tail,
     unidentified_parameters,
     worst_case_factors,
 )
@@ -42,6 +41,7 @@ _USUAL_REASONS = {
     Robust.key: "The model is rejected, and this error allows for that.",
     DELTA: "No check doubts the delta method for it.",
 }
+_WITHOUT_SETS = "There is no set for a measurement error, an outcome of calibrated parameters, or over ten outcomes."
 
 
 def _blank(number: Number, reason: str) -> AdvisedRow:
@@ -69,39 +69,27 @@ def set_where_errors_are_not_valid(number: Number, record: Record) -> AdvisedRow
     reason = f"A standard error is not valid, because {number.need.value}."
     has_advised_sets = record.inference.of(AdvisedSets) is not None
     if not number.parts:
-        if has_advised_sets and number.need is Need.DEPENDS:
-            return _blank(number, f"{reason} No set could be found for it.")
+        if number.need is Need.DEPENDS and (has_advised_sets or number.name in record.estimated):
+            return _blank(number, f"{reason} {_WITHOUT_SETS}")
         return _blank(number, f"{reason} `smm infer --method profile` gives its set.")
     if not has_advised_sets and (is_rejected(record.inference) or _has_warning(record, "singular_covariance")):
         return _blank(number, f"{reason} Nor is its set under optimal weights. Run `smm infer --method profile` again.")
     low = min(number.parts[0].low, number.estimate)
     high = max(number.parts[-1].high, number.estimate)
-    return AdvisedRow(number.estimate, None, low, high, SET, reason)
+    if number.name not in far_below_the_worst_case(record.inference) or record.configuration.correlations_known:
+        return AdvisedRow(number.estimate, None, low, high, SET, reason)
+    factor = worst_case_factors(record.inference)[number.name]
+    low, high = (number.estimate + factor * (end - number.estimate) for end in (low, high))
+    reason += f" Its set is stretched {factor:.1f} times, for the worst case of unknown correlations."
+    return AdvisedRow(number.estimate, None, low, high, WIDENED, reason)
+
+
+def _is_void_under_misfit(number: Number, record: Record) -> bool:
+    return number.usual is not None and number.usual.method == Sandwich.key and is_rejected(record.inference)
 
 
 def _has_warning(record: Record, code: str) -> bool:
     return any(warning.code == code for warning in record.warnings)
-
-
-def calibrated_where_recovery_is_poor(number: Number, record: Record) -> AdvisedRow | None:
-    recovery = record.inference.of(Recovery)
-    found = recovery.numbers.get(number.name) if recovery else None
-    # An outcome that has been redefined since the check has another value.
-    if found is None or not found.is_poor or found.estimate != number.estimate:
-        return None
-    reason = f"On samples from the model, the normal interval covers only {found.coverage:.0%}."
-    return AdvisedRow(number.estimate, None, found.low, found.high, CALIBRATED, reason)
-
-
-def nothing_without_a_usual_interval(number: Number, record: Record) -> AdvisedRow | None:
-    if number.estimate is None:
-        return _blank(number, "No value could be worked out at the estimate.")
-    is_misfit_sandwich = number.usual and number.usual.method == Sandwich.key and is_rejected(record.inference)
-    if number.usual and not is_misfit_sandwich:
-        return None
-    if Bootstrap.key in record.inference:
-        return _blank(number, "The bootstrap gives it no interval.")
-    return _blank(number, "No formula is valid for it. `smm infer --method bootstrap` may give it an interval.")
 
 
 def worst_case_where_correlations_matter(number: Number, record: Record) -> AdvisedRow | None:
@@ -114,6 +102,8 @@ def worst_case_where_correlations_matter(number: Number, record: Record) -> Advi
         reason = f"No covariance is given, and correlations could make its error {factor:.1f} times as large."
     else:
         return None
+    if _is_void_under_misfit(number, record):
+        return None
     worst = record.inference.of(WorstCase)
     stored = worst.intervals.get(number.name) if worst else None
     se = stored.se if stored and stored.se else factor * number.usual.se
@@ -121,13 +111,36 @@ def worst_case_where_correlations_matter(number: Number, record: Record) -> Advi
     return AdvisedRow(number.estimate, se, centre - Z * se, centre + Z * se, WorstCase.key, reason)
 
 
+def calibrated_where_recovery_is_poor(number: Number, record: Record) -> AdvisedRow | None:
+    recovery = record.inference.of(Recovery)
+    found = recovery.numbers.get(number.name) if recovery else None
+    if found is None or not found.is_poor:
+        return None
+    reason = f"On samples from the model, the normal interval covers only {found.coverage:.0%}."
+    low, high = found.low, found.high
+    if number.name not in record.estimated and number.usual:
+        # The calibration misses an outcome's own curvature and its simulation noise, which the usual interval has.
+        low, high = min(low, number.usual.low), max(high, number.usual.high)
+    return AdvisedRow(number.estimate, None, low, high, CALIBRATED, reason)
+
+
+def nothing_without_a_usual_interval(number: Number, record: Record) -> AdvisedRow | None:
+    if number.estimate is None:
+        return _blank(number, "No value could be worked out at the estimate.")
+    if number.usual and not _is_void_under_misfit(number, record):
+        return None
+    if Bootstrap.key in record.inference:
+        return _blank(number, "The bootstrap gives it no interval.")
+    return _blank(number, "No formula is valid for it. `smm infer --method bootstrap` may give it an interval.")
+
+
 RULES = (
     nothing_if_the_run_is_void,
     nothing_without_standard_errors,
     set_where_errors_are_not_valid,
+    worst_case_where_correlations_matter,
     calibrated_where_recovery_is_poor,
     nothing_without_a_usual_interval,
-    worst_case_where_correlations_matter,
 )
 
 
@@ -145,18 +158,19 @@ def for_weights_from_few_draws(row: AdvisedRow, number: Number, record: Record) 
 
 def for_skewed_data(row: AdvisedRow, number: Number, record: Record) -> AdvisedRow:
     found = record.inference.of(Skewness)
-    skewness = found.skewed.get(number.name) if found else None
     recovery = record.inference.of(Recovery)
-    if skewness is None or (recovery and recovery.checks_tails and number.name in recovery.numbers):
+    is_checked = recovery is not None and recovery.checks_tails and number.name in recovery.numbers
+    if found is None or number.name not in found.reaches or is_checked:
         return row
     estimate, se, low, high = _figures(row)
-    reach = reach_of_long_tail(skewness) * se
-    if skewness > 0:
-        high = max(high, estimate + reach)
-    else:
-        low = min(low, estimate - reach)
-    reason = f"The interval is widened towards the long tail, because its error has a skewness of {skewness:.2f}."
-    return AdvisedRow(estimate, None if abs(skewness) > HEAVY_TAILS else se, low, high, WIDENED, reason)
+    end = estimate + found.reaches[number.name] * se
+    skewness = found.skewed.get(number.name, 0.0)
+    cause = (
+        f"its error has a skewness of {skewness:.2f}" if skewness else "it moves with a number whose error is skewed"
+    )
+    reason = f"The interval is widened towards the long tail, because {cause}."
+    valid_se = None if abs(skewness) > HEAVY_TAILS else se
+    return AdvisedRow(estimate, valid_se, min(low, end), max(high, end), WIDENED, reason)
 
 
 def for_suspect_weights(row: AdvisedRow, number: Number, record: Record) -> AdvisedRow:

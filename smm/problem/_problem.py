@@ -108,7 +108,8 @@ class Problem:
         if measured.folds is None or measured.covariance is None:
             raise InputError(
                 "Cross-fitted weights need the raw data. Give the configuration a table [data], or in Python give "
-                "the result of data_moments.measure or data_moments.bootstrap as the targets."
+                "the result of data_moments.measure or data_moments.bootstrap as the targets. A finished run keeps no "
+                "raw data, so for a variant give --config in place of --from, or estimate again with these weights."
             )
         found = cross_fit(measured.folds, measured.covariance, self.fitted, self.redundant)
         self.targets = replace(

@@ -193,6 +193,7 @@ def test_heavy_tails_are_warned_of_and_widen_the_long_side(form):
     usual, advised = fit.parameters.loc["s"], fit.advised.loc["s"]
     assert codes(fit) == ["heavy_tails"] and np.isnan(advised.se) and advised.low == usual.low
     assert advised.high > usual.estimate + 3 * usual.se
+    assert fit.advised.low["mu"] < fit.parameters.low["mu"]  # it falls as s rises
 
 
 def test_the_reach_undoes_halls_transformation():
@@ -266,6 +267,17 @@ def test_variants_show_the_advice_of_the_baseline_and_their_own(weak, tmp_path):
 def test_a_manuscript_that_quotes_an_error_that_is_not_valid_still_compiles(weak, tmp_path, no_figures):
     weak.report().save(tmp_path)
     assert r"\newcommand{\smmParametersBSe}{n.a.}" in (tmp_path / "macros.tex").read_text()
+
+
+def test_a_measurement_error_has_no_interval_if_it_depends_on_an_unidentified_parameter():
+    def model(p):
+        return {"sum": p["a"] + p["b"], "own": p["c"], "first": p["a"], "second": p["c"]}
+
+    targets = {"sum": (1, 0.05), "own": (0.5, 0.05), "first": (1.5, 0.05), "second": (1.5, 0.05)}
+    box = dict.fromkeys("abc", (0.3, 0, 2))
+    fit = quick(model, targets, box, bootstrap=100, measurement_error={"of_a": "first", "of_c": "second"})
+    assert fit.advised.loc["of_a", ENDS].isna().all() and "For of_a, no interval is valid." in fit.conclusion
+    assert fit.advised.method[["c", "of_c"]].tolist() == ["bootstrap"] * 2
 
 
 def test_a_name_in_the_conclusion_stays_text():

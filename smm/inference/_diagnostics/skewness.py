@@ -20,6 +20,7 @@ from smm.inference._diagnostics.bent_draws import bent_like_the_model
 from smm.inference._diagnostics.numbers import Numbers
 from smm.inference._estimate import Estimate, Request
 from smm.inference._formulas import Z
+from smm.problem import correlation
 
 # These numbers are rules of thumb.
 
@@ -43,10 +44,13 @@ class Skewness(Result, key="skewness", title="Skewness"):
 
     Attributes:
         skewed: the skewness of each number for which it is both large and significant.
+        reaches: for each number that a long tail bears on, how many standard errors its interval must reach. It is
+            negative if that is downwards.
         bent: the parameters along which the draws bend as the model does.
     """
 
     skewed: dict[str, float]
+    reaches: dict[str, float]
     bent: list[str]
 
 
@@ -72,11 +76,12 @@ def skewness(estimate: Estimate, request: Request) -> Skewness:
     elif bent:
         is_skewed &= np.isin(numbers.names, estimate.names) & ~np.isin(numbers.names, bent)
     skewed = {name: float(values[k]) for k, name in enumerate(numbers.names) if is_skewed[k]}
+    reaches = _reaches(numbers, estimate.covariance, np.where(is_skewed, values, 0.0))
     heavy = [name for name, value in skewed.items() if abs(value) > HEAVY_TAILS]
     if not heavy:
-        return Skewness(skewed=skewed, bent=bent)
+        return Skewness(skewed=skewed, reaches=reaches, bent=bent)
     warning = cautions.SKEWED_DRAWS(names=listed(heavy), size=max(abs(skewed[name]) for name in heavy))
-    return Skewness(skewed=skewed, bent=bent, warnings=[warning])
+    return Skewness(skewed=skewed, reaches=reaches, bent=bent, warnings=[warning])
 
 
 def _skewness_of(estimate: Estimate, numbers: Numbers, errors: np.ndarray, share: float) -> np.ndarray:
@@ -88,6 +93,15 @@ def _skewness_of(estimate: Estimate, numbers: Numbers, errors: np.ndarray, share
         min=0
     )
     return share * np.sum(of_numbers**3, axis=0) / np.where(variances > 0, variances, np.inf) ** 1.5
+
+
+def _reaches(numbers: Numbers, covariance: np.ndarray, skewnesses: np.ndarray) -> dict[str, float]:
+    """If the truth lies far along one number's tail, the others move with it by their correlations, skewed or not."""
+    variances = numbers.influence @ covariance @ numbers.influence.T
+    own = [np.sign(each) * reach_of_long_tail(each) if each else 0.0 for each in skewnesses]
+    moves = correlation(variances) * own  # [number, skewed number]
+    furthest = moves[np.arange(len(moves)), np.abs(moves).argmax(axis=1)]
+    return {name: float(reach) for name, reach in zip(numbers.names, furthest, strict=True) if abs(reach) > Z}
 
 
 def reach_of_long_tail(measured: float) -> float:

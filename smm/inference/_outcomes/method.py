@@ -17,9 +17,10 @@ import numpy as np
 
 from smm._errors import listed
 from smm._json import plain
-from smm.fit import Inference, Notice, OutcomeRow, UntargetedRow, cautions
+from smm.fit import Notice, OutcomeRow, UntargetedRow, cautions
 from smm.inference._bootstrap.bias import bias_corrected
 from smm.inference._bootstrap.method import Bootstrap
+from smm.inference._diagnostics.numbers import name_of_outcome
 from smm.inference._estimate import Estimate, Request
 from smm.inference._formulas import Z, percentile_interval
 from smm.inference._noise.results import SimulationNoise
@@ -27,6 +28,7 @@ from smm.inference._outcomes.delta_method import DeltaErrors, delta_errors
 from smm.inference._outcomes.dependence import moving_parameters, slopes_over_draws
 from smm.inference._outcomes.over_draws import samples_over_draws
 from smm.inference._outcomes.sources import Outcomes, Source, earlier_outcomes, sources
+from smm.inference._recovery.method import Recovery
 from smm.inference._sets.need import suspects
 from smm.inference._sets.result import AdvisedSets, Profile, Sets
 
@@ -52,8 +54,8 @@ def has_outcomes(estimate: Estimate, request: Request) -> bool:
 def outcomes(estimate: Estimate, request: Request) -> Outcomes:
     """All outcomes and untargeted moments. Earlier outcomes whose function is not given again are kept as they are.
 
-    This has one side effect. It removes from `estimate.inference` the sets of any outcome that has been redefined. A
-    method can return only its own result, and those sets are stored in others.
+    This has one side effect. It removes from `estimate.inference` the sets and the recovery check of any outcome that
+    has been redefined. A method can return only its own result, and those are stored in others.
     """
     all_sources, warnings = sources(estimate, request)
     earlier = earlier_outcomes(estimate, request)
@@ -73,7 +75,7 @@ def outcomes(estimate: Estimate, request: Request) -> Outcomes:
         is_the_model = source.ledger.problem.identity == estimate.problem.identity
         if not is_the_model:
             of_functions += [name for name in new_rows if name not in of_functions]
-    _drop_outdated_sets(estimate.inference, rows)
+    _drop_outdated(estimate, rows, has_new_draws=request.asked == Bootstrap.key)
     return Outcomes(
         outcomes=rows,
         untargeted=tests,
@@ -221,12 +223,20 @@ def _warnings_of_failures(source: Source, samples: list[np.ndarray]) -> list[Not
     return warnings
 
 
-def _drop_outdated_sets(inference: Inference, rows: dict[str, OutcomeRow]) -> None:
-    """Edit the stored results. An outcome whose value has changed has another meaning, so its sets are void."""
+def _drop_outdated(estimate: Estimate, rows: dict[str, OutcomeRow], has_new_draws: bool) -> None:
+    """Edit the stored results. An outcome whose row has changed has another meaning, so those about it are void."""
+    inference = estimate.inference
     before = inference.of(Outcomes)
     if before is None:
         return
-    changed = [name for name, row in before.outcomes.items() if name not in rows or rows[name].estimate != row.estimate]
+    changed = [
+        name
+        for name, row in before.outcomes.items()
+        if name not in rows or rows[name].estimate != row.estimate or (rows[name].se != row.se and not has_new_draws)
+    ]
+    if recovery := inference.of(Recovery):
+        numbers = [name_of_outcome(name, estimate.names) for name in changed]
+        inference[Recovery.key] = replace(recovery, numbers=_without(recovery.numbers, numbers))
     if advised := inference.of(AdvisedSets):
         inference[AdvisedSets.key] = replace(advised, outcomes=_without(advised.outcomes, changed))
     profile = inference.of(Profile)

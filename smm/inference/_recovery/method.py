@@ -8,7 +8,7 @@ It is the parametric bootstrap of the t ratio (Efron, 1982; Hall, 1992), with th
 4. Calibrate an interval on the samples' t ratios. It is advised where that coverage is poor.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,6 +16,7 @@ from scipy.special import ndtri
 from smm._errors import listed
 from smm.emulator import Accuracy
 from smm.fit import Result, Withheld, cautions
+from smm.inference._bootstrap.method import Bootstrap
 from smm.inference._derivatives import Derivatives
 from smm.inference._diagnostics.numbers import name_of_outcome
 from smm.inference._estimate import Estimate, Request, inaccuracy
@@ -25,7 +26,7 @@ from smm.inference._noise.calibration import at_calibrated
 from smm.inference._outcomes.sources import sources
 from smm.inference._recovery.estimating import Estimated, estimate_samples, slopes_at
 from smm.inference._recovery.samples import make_samples
-from smm.inference._sets.of_outcomes import surface_of_outcomes
+from smm.inference._sets.of_outcomes import outcomes_of_estimates_alone, surface_of_outcomes
 
 # With fewer samples, a coverage of 85% could not be told from 95%.
 FEWEST_SAMPLES = 100
@@ -102,6 +103,10 @@ class _Number:
     slopes: np.ndarray
     ends: tuple[float, float] = (-np.inf, np.inf)
 
+    def linear_part(self, points: np.ndarray) -> "_Number":
+        """Its tangent at the estimate, given the points at which it has its `values`."""
+        return _Number(self.value, points @ self.slopes[0], np.broadcast_to(self.slopes[0], self.slopes.shape))
+
 
 def recovery(estimate: Estimate, request: Request) -> Recovery | Withheld:
     own_covariance = estimate.covariance  # which refuses targets without standard errors
@@ -121,6 +126,10 @@ def recovery(estimate: Estimate, request: Request) -> Recovery | Withheld:
     numbers = _parameters(estimate, points) | _outcomes(estimate, request, derivatives, estimated, points)
     checked = {name: _recovered(number, variances, len(numbers)) for name, number in numbers.items()}
     found = {name: each for name, each in checked.items() if each is not None}
+    for name in found.keys() - estimate.standings.keys() if estimate.inference.of(Bootstrap) else ():
+        # The bootstrap's interval follows an outcome's own curvature, so only its linear part can discredit that.
+        linear = _recovered(numbers[name].linear_part(points), variances, len(numbers))
+        found[name] = replace(found[name], is_poor=found[name].is_poor and linear is not None and linear.is_poor)
 
     warnings = inaccuracy(estimated.accuracy, "the recovery check")
     poor = {name: each.coverage for name, each in found.items() if each.is_poor}
@@ -152,12 +161,13 @@ def _outcomes(
     numbers = {}
     inputs = at_calibrated(estimate, points)
     for source in sources(estimate, request)[0]:
-        if not source.columns_of_outcomes:
+        columns = outcomes_of_estimates_alone(estimate, source)
+        if not columns:
             continue
         surface = surface_of_outcomes(estimate, source, estimated.surface, points)
         values = surface.moments(inputs)
         slopes = slopes_at(surface, inputs, derivatives.steps)
-        for k in source.columns_of_outcomes:
+        for k in columns:
             name = name_of_outcome(source.names[k], estimate.names)
             numbers[name] = _Number(float(source.centre[k]), values[:, k], slopes[:, k])
     return numbers

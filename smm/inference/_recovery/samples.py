@@ -120,13 +120,14 @@ def _simulated_tables(estimate: Estimate, request: Request, resized: Problem) ->
     points = np.tile(estimate.point, (request.samples, 1))
     seeds = request.seed + _FIRST_SEED + np.arange(request.samples)
 
-    rows = ledger.moments(points[:_PILOT_SAMPLES], seeds[:_PILOT_SAMPLES])[:, 0]
+    pilot = ledger.moments(points[:_PILOT_SAMPLES], seeds[:_PILOT_SAMPLES])
+    rows = pilot[:, 0]
     if np.isnan(rows).all():
         raise ComputationError(f"The recovery check's first samples all failed. {ledger.traceback or ledger.rejection}")
     if not np.nanmax(rows):
         return None
-    if not takes_seed(resized.model):
-        raise InputError("The recovery check needs many different samples. Give the model an argument `seed`.")
+    if not takes_seed(resized.model) or not np.ptp(pilot[:, 1 : 1 + size], axis=0).any():
+        raise InputError("The recovery check needs different samples. Give the model an argument `seed`, and use it.")
     _check_size(rows[~np.isnan(rows)], model.rows or 0)
 
     answers = ledger.moments(points, seeds)
@@ -150,7 +151,8 @@ def _check_size(rows: np.ndarray, of_the_data: int) -> None:
     if abs(rows.mean() / of_the_data - 1) > tolerance:
         raise InputError(
             f"The recovery check needs samples of the data's size. The data's moments use up to {of_the_data:,} rows, "
-            f"and a simulation's {rows.mean():,.0f}. Set the simulation's size, as in --set n=500."
+            f"and a simulation's {rows.mean():,.0f}. Make the simulation's size a fixed parameter of the model, and "
+            "set it for this check, as in --set n=500."
         )
 
 

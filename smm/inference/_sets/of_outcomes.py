@@ -46,7 +46,9 @@ def sets_of_outcomes(
     found: dict[str, QuantitySets] = {}
     all_sources, _ = sources(estimate, request)
     for source in all_sources:
-        columns = [k for k in _columns_with_sets(estimate, source) if wanted is None or source.names[k] in wanted]
+        columns = [
+            k for k in outcomes_of_estimates_alone(estimate, source) if wanted is None or source.names[k] in wanted
+        ]
         columns = columns[: MOST_PROFILED - len(found)]
         if not columns:
             continue
@@ -57,10 +59,10 @@ def sets_of_outcomes(
     return found
 
 
-def _columns_with_sets(estimate: Estimate, source: Source) -> list[int]:
+def outcomes_of_estimates_alone(estimate: Estimate, source: Source) -> list[int]:
     """The source's outcomes that are defined at the estimate, and that no calibrated parameter enters directly.
 
-    The profile holds the calibrated parameters at their values, so the set of such an outcome would be too narrow.
+    The sets and the recovery check hold the calibrated parameters at their values, and would miss that error.
     """
     untargeted = untargeted_names(estimate.problem)
     uses_calibrated = calibrated_effects(estimate, source.ledger, source.centre).any(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from smm.advice import numbers_needing_sets
 from smm.fit import Interval, Intervals, Labelled, Record, Result, Withheld
 from smm.inference import (
     Bootstrap,
@@ -18,7 +19,7 @@ from smm.inference import (
     unidentified_parameters,
 )
 from smm.reporting._output.style import COUNT
-from smm.reporting._output.table import Cell, Column, Row, Table, interval, styled
+from smm.reporting._output.table import NOT_VALID, Cell, Column, Row, Table, interval, styled
 from smm.reporting._output.text import either, named
 from smm.reporting._reports.advised import OPEN_SET, Advised, set_cells
 from smm.reporting._reports.tables import SE, emulator_note, number_style, parameter_style
@@ -242,13 +243,15 @@ def recovery_text(found: Recovery) -> list[str]:
 
 def recovery_table(record: Record, found: Recovery) -> Table:
     rows = list[Row]()
+    needing = numbers_needing_sets(record)
     for name, each in found.numbers.items():
         style = number_style(each.estimate, each.spread)
         figures = [styled(value, style) for value in (each.estimate, each.bias, each.spread)]
         coverage = styled(each.coverage, ".1%", "{}†" if each.is_poor else "{}")
-        rows.append(
-            [named(name), *figures, coverage, styled(each.corrected, style), interval((each.low, each.high), style)]
-        )
+        corrections = [styled(each.corrected, style), interval((each.low, each.high), style)]
+        # On a bound, or under weak identification, the t ratio has no one distribution that could be calibrated.
+        needs_a_set = name in needing
+        rows.append([named(name), *figures, coverage, *([NOT_VALID] * 2 if needs_a_set else corrections)])
     titles = ("Estimate", "Bias", "Spread", "Coverage", "Bias-corrected", "Calibrated 95% interval")
     notes = ["The coverage is that of each sample's estimate plus and minus 1.96 of its sandwich errors."]
     if any(each.is_poor for each in found.numbers.values()):

@@ -37,6 +37,8 @@ def test_intervals_are_those_of_the_runs_draws(small_run):
     fixed = migration.Parameters(**SMALL, sigma_s=1.3, lam=0.6)
     gains = [policy.transfers(fixed.replace(row))["workfare"]["welfare"] for row in draws.to_dict("records")]
     report = results.policy_transfer(from_run=small_run, jobs=1)
+    is_valid = (smm.load(small_run).advised.se.notna()).all()
+    assert ("not valid confidence intervals" in " ".join(str(report).split())) != is_valid
     assert report.to_dict()["workfare"]["intervals"]["welfare"] == pytest.approx(
         stats.t.interval(0.95, 2, np.mean(gains), np.std(gains, ddof=1) * (4 / 3) ** 0.5)
     )

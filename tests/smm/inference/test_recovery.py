@@ -101,3 +101,38 @@ def test_options_that_cannot_apply_are_refused():
     ):
         with pytest.raises(smm.InputError, match=cause):
             smm.infer(fit, linear.linear, method, progress=False, **options)
+
+
+def level(p):
+    return {"m": p["a"]}
+
+
+def level_fit(outcomes, bootstrap, **more):
+    box = {"a": (0.5, -9, 9), **more}
+    fit = smm.estimate(level, {"m": (0, 1)}, box, outcomes=outcomes, bootstrap=bootstrap, progress=False)
+    return fit, smm.infer(fit, level, "recovery", samples=400, progress=False)
+
+
+def test_an_outcomes_own_curvature_discredits_the_delta_method_but_not_the_bootstrap():
+    before, checked = level_fit({"growth": "exp(a)"}, bootstrap=200)
+    assert checked.advised.equals(before.advised) and not codes(checked)
+    before, checked = level_fit({"growth": "exp(a)"}, bootstrap=0)
+    assert (
+        checked.advised.method["growth"] == "recovery"
+        and checked.advised.high["growth"] > before.advised.high["growth"]
+    )
+    redefined = smm.infer(checked, level, "outcomes", outcomes={"growth": "exp(a / 5)"}, progress=False)
+    assert redefined.advised.method["growth"] == "delta"
+
+
+def test_an_outcome_of_a_calibrated_parameter_is_not_checked_without_its_error():
+    before, checked = level_fit({"total": "exp(a) + beta"}, bootstrap=0, beta={"value": 1, "se": 3})
+    assert list(checked.inference["recovery"]["numbers"]) == ["a"] and checked.advised.equals(before.advised)
+
+
+def test_a_model_that_ignores_its_seed_is_refused(here, no_figures):
+    configuration = recovery.write_design(Path(), "log(income)", seed=0)
+    Path("model.py").write_text(recovery.MODEL.replace("default_rng(seed)", "default_rng(0)"))
+    results.estimate(configuration, out="run", method="least-squares", bootstrap=0, jobs=1, progress=False)
+    with pytest.raises(smm.InputError, match="needs different samples"):
+        results.infer("run", "recovery", settings={"n": 500}, jobs=1, progress=False)
