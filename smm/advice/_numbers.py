@@ -21,9 +21,6 @@ from smm.inference import (
     sets_of_parameters,
 )
 
-# An elasticity below this is the error of a finite difference.
-_NO_EFFECT = 1e-6
-
 
 @dataclass(frozen=True)
 class Usual:
@@ -99,15 +96,10 @@ def _parameters(record: Record) -> list[Number]:
 
 
 def _dependent_measurement_errors(record: Record, needing: Collection[str]) -> list[str]:
-    """Those whose moment moves with a parameter that needs a set. At a value of zero, an elasticity cannot tell."""
+    """Those whose moment moves with a parameter that needs a set, or is not known not to."""
     found = record.inference.of(Elasticities)
-
-    def has_no_effect(parameter: str, moment: str) -> bool:
-        elasticity = found.values[moment].get(parameter) if found else None
-        return elasticity is not None and abs(elasticity) < _NO_EFFECT and record.parameters[parameter].estimate != 0
-
-    errors = record.configuration.measurement_error
-    return [name for name, moment in errors.items() if not all(has_no_effect(each, moment) for each in needing)]
+    moved_by = (found.moved_by if found else None) or {}
+    return [name for name in record.configuration.measurement_error if set(needing) & set(moved_by.get(name, needing))]
 
 
 def _outcomes(record: Record) -> list[Number]:

@@ -7,6 +7,9 @@ import numpy as np
 from smm.fit import Labelled, Result, Withheld, labelled
 from smm.inference._estimate import Estimate, Request
 
+# A parameter does not move a moment if its whole range does so by under this many standard errors.
+_NO_EFFECT = 1e-3
+
 
 @dataclass(frozen=True, kw_only=True)
 class Elasticities(Result, key="elasticities", title="Elasticities"):
@@ -14,9 +17,11 @@ class Elasticities(Result, key="elasticities", title="Elasticities"):
 
     Attributes:
         values: by moment, then by parameter. A moment of zero has no elasticity, and its entries are None.
+        moved_by: for each measurement error, the parameters that move its moment. The advice on it follows theirs.
     """
 
     values: Labelled
+    moved_by: dict[str, list[str]] | None = None
 
 
 def elasticities(estimate: Estimate, _: Request) -> Elasticities | Withheld:
@@ -27,4 +32,6 @@ def elasticities(estimate: Estimate, _: Request) -> Elasticities | Withheld:
     parameters = space.from_box(estimate.point)
     moments = np.where(estimate.moments == 0, np.nan, estimate.moments)
     table = jacobian * parameters / moments[:, None]
-    return Elasticities(values=labelled(table, estimate.problem.targets.names, space.free))
+    moves = np.abs(estimate.derivatives.best / estimate.scale[:, None])[estimate.problem.absorbed] > _NO_EFFECT
+    moved_by = dict(zip(estimate.problem.measurement_error, map(estimate.names_moved_by, moves), strict=True))
+    return Elasticities(values=labelled(table, estimate.problem.targets.names, space.free), moved_by=moved_by or None)

@@ -105,5 +105,5 @@ def test_indirect_inference_recovers_the_series(cli):
         ).status
         == 0
     )
-    found = smm.load("run").parameters
+    found = smm.load("run").advised
     assert (abs(found["estimate"] - [0.8, 0.6, 0.5]) < 2 * found["se"]).all()
