@@ -37,6 +37,8 @@ def all_warnings(record: Record, estimate: Estimate, more: list[Notice]) -> list
     for result in record.inference.values():
         found += result.warnings
     found = _without_harmless_curvature(found, estimate)
+    if record.inference.of(Sandwich) and (weak := weak_parameters(record.inference, estimate.standings)):
+        found.append(cautions.SETS_SAY_LITTLE(names=listed(weak)))
     recovery = record.inference.of(Recovery)
     if recovery and recovery.checks_tails:
         # The check has measured what the skewness only suggests.

@@ -28,6 +28,7 @@ CAUTIONS = (
     cautions.NOT_IDENTIFIED,
     cautions.CALIBRATION_NOT_IDENTIFIED,
     cautions.WEAKLY_IDENTIFIED,
+    cautions.SETS_SAY_LITTLE,
     cautions.ROUGH_DERIVATIVES,
     cautions.AT_BOUND,
     cautions.DRAWS_AT_BOUND,

@@ -185,6 +185,14 @@ WEAKLY_IDENTIFIED = Caution(
     _WEAK_SO,
     kind="weakly_identified",
 )
+SETS_SAY_LITTLE = Caution(
+    *_WEAK,
+    "The standard errors of {names} look small, but the profile shows that the moments say little. That happens with "
+    "many weak moments, which also bias the estimates.",
+    "Report the profile's sets for those, as the first table does.",
+    _WEAK_SO,
+    kind="sets_say_little",
+)
 ROUGH_DERIVATIVES = Caution(
     *_WEAK,
     "Sandwich standard errors are withheld, because {reason}. Either the moments say little about {names}, or they "

@@ -12,7 +12,7 @@ from benchmarks.trust import DESIGNS
 from benchmarks.trust_design import Form
 from benchmarks.trust_replication import fit_of
 from smm.inference import bias_corrected, reach_of_long_tail
-from smm.inference._sets.critical_values import linear_unit
+from smm.inference._sets.critical_values import highest_rise_inside, linear_unit
 from tests.helpers import codes
 from tests.smm import linear
 from tests.smm.problems import infer, quick
@@ -124,6 +124,17 @@ def test_many_weak_instruments_raise_the_critical_value_towards_that_of_all_of_t
     box = {"pi": {"start": [1.0] * 4, "lower": -10, "upper": 10}, "b": (0, -20, 20)}
     fit = infer(quick(model, targets, box, method="least-squares"), model, "profile")
     assert 1.3 * Z**2 < fit.inference["advised_sets"]["critical_values"]["b"] < stats.chi2.ppf(0.95, 4)
+
+
+def test_a_node_is_judged_by_its_own_critical_value():
+    """The third node is let in by its own 9. The profile leaves the set halfway to the fourth, at 4 squared."""
+    assert highest_rise_inside(np.array([4.0, 0, 4, 36]), np.array([1.0, 1, 9, 25])) == pytest.approx(16)
+
+
+def test_many_weak_instruments_that_pass_the_checks_are_caught_by_their_bias():
+    fit = fit_of(DESIGNS["weak_instruments"], seed=36, method="least-squares")
+    assert "intervals" in fit.inference["sandwich"] and codes(fit) == ["weak_identification"]
+    assert fit.parameters.high["b"] < 2.5 and fit.advised.loc["b", ENDS].tolist() == [-10, 10]
 
 
 def test_curvature_in_a_correct_model_of_nine_parameters_is_no_alarm():

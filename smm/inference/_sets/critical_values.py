@@ -8,11 +8,13 @@ the residuals in one direction a. If the moments are linear, the rise of its pro
 That is the weighted chi-squared of Hansen (1982) with a single term, and c is 1 under optimal weights.
 
 Under weak identification the direction a turns as the parameter moves. The search for the best fit can then absorb
-errors in several directions, and the rise is larger. So we also simulate it, as in Hansen's (1999) grid bootstrap:
+errors in several directions, and c itself changes along the profile. So we also simulate the rise, as in Hansen's
+(1999) grid bootstrap:
 
 1. Take a node of the profile as the truth, and add normal errors to its moments.
 2. Fit those at every node, with the other parameters moving along their tangents there. It costs no evaluations.
-3. Take the 95% point of the rise at the true node, and then the largest of those over several nodes.
+3. The node belongs in the set if its own rise is under the 95% point of the simulated ones.
+4. The set's one critical value is the largest that applies inside it, up to where the profile leaves it.
 
 If the model is rejected, the data themselves are one more truth, since the misfit changes the profile's curvature.
 """
@@ -31,12 +33,8 @@ _RANK_TOLERANCE = 1e-4
 _SIMULATIONS = 2000
 # A simulated value within this factor of the linear one is put down to that noise.
 _NOISE_OF_THE_SIMULATION = 1.1
-# A node that lies this many units above the minimum is six standard errors out, and fits no simulated sample best.
-_HIGHEST_RIVAL = 36
-# The truths are nodes up to this many units above it, which leaves room for the set to grow.
-_HIGHEST_TRUTH = 8
-# This many truths are spread along the set. The critical value changes slowly from node to node.
-_MOST_TRUTHS = 8
+# A node whose rise is over this many times the errors' usual sum of squares fits no simulated sample best.
+_HIGHEST_RIVAL = 20
 
 
 def linear_unit(weighted_jacobian: np.ndarray, variance: np.ndarray, gradient: np.ndarray) -> float:
@@ -57,28 +55,36 @@ def simulated_errors(variance: np.ndarray, seed: int) -> np.ndarray:
 
 
 def simulated_unit(curve: list[Node], k: int, unit: float, errors: np.ndarray, is_rejected: bool) -> float:
-    """Steps 1 to 3 for the profile of coordinate k. It returns the linear `unit`, or a larger one in its place."""
+    """Steps 1 to 4 for the profile of coordinate k. It returns the linear `unit`, or a larger one in its place."""
     lowest = min(node.objective for node in curve)
-    nodes = [node for node in curve if node.objective < lowest + _HIGHEST_RIVAL * unit]
+    squares = np.sum(errors**2, axis=1)
+    nodes = [node for node in curve if node.objective < lowest + _HIGHEST_RIVAL * squares.mean()]
     tangents = [_tangent(node, k, errors) for node in nodes]
 
-    inside = [j for j, node in enumerate(nodes) if node.objective < lowest + _HIGHEST_TRUTH * unit]
-    chosen = np.unique(np.linspace(0, len(inside) - 1, _MOST_TRUTHS).round().astype(int))
-    truths = [(inside[j], nodes[inside[j]].residuals) for j in chosen]
-    if is_rejected:
-        truths.append((int(np.argmin([node.objective for node in nodes])), np.zeros(errors.shape[1])))
+    def critical_value_at(true_node: int, true_residuals: np.ndarray) -> float:
+        pairs = zip(nodes, tangents, strict=True)
+        fits = np.array([_least_objectives(node.residuals - true_residuals, own, errors) for node, own in pairs])
+        return float(np.quantile(fits[true_node] - fits.min(axis=0), LEVEL))
 
-    critical_value = 0.0
-    for true_node, true_residuals in truths:
-        fits = np.array(
-            [
-                _least_objectives(node.residuals - true_residuals, own, errors)
-                for node, own in zip(nodes, tangents, strict=True)
-            ]
-        )
-        critical_value = max(critical_value, float(np.quantile(fits[true_node] - fits.min(axis=0), LEVEL)))
-    simulated = critical_value / Z**2
+    rises = np.array([node.objective - lowest for node in nodes])
+    critical_values = np.array([critical_value_at(j, node.residuals) for j, node in enumerate(nodes)])
+    highest = highest_rise_inside(rises, np.maximum(critical_values, Z**2 * unit))
+    if is_rejected:
+        highest = max(highest, critical_value_at(int(rises.argmin()), np.zeros(errors.shape[1])))
+    simulated = highest / Z**2
     return simulated if simulated > _NOISE_OF_THE_SIMULATION * unit else unit
+
+
+def highest_rise_inside(rises: np.ndarray, critical_values: np.ndarray) -> float:
+    """Step 4. Between two nodes, the roots of both the rise and its critical value are taken to be linear."""
+    is_inside = rises <= critical_values
+    roots = np.sqrt(critical_values)
+    margins = roots - np.sqrt(rises)
+    highest = float(critical_values[is_inside].max())
+    for left in np.flatnonzero(is_inside[:-1] != is_inside[1:]):
+        share = margins[left] / (margins[left] - margins[left + 1])
+        highest = max(highest, float(roots[left] + share * (roots[left + 1] - roots[left])) ** 2)
+    return highest
 
 
 def _tangent(node: Node, held: int, errors: np.ndarray) -> np.ndarray:

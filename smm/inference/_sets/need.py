@@ -2,7 +2,7 @@
 
 1. The checks name some parameters as *suspects*. If there are any, the sets of all parameters are found.
 2. A parameter on a bound, or one about which the moments say too little, needs its set whatever that looks like.
-   Mere curvature of the moments counts as that only if the set is split, far wider than the bootstrap's, or endless.
+   Curvature or bias counts as that only if the set is split, far wider than the bootstrap's, or endless.
 3. Any other parameter keeps the bootstrap if that agrees with its set, so one weak parameter does not change the advice
    for those that it leaves alone. If they differ it gets its set, which is no cause for alarm.
 4. An outcome needs a set if it depends on a parameter that does.
@@ -13,10 +13,12 @@ All of this reads only stored results, so it applies to any stored run.
 from collections.abc import Mapping
 from enum import Enum
 
+import numpy as np
 from scipy.special import ndtr
 
 from smm.fit import Inference, Interval, Standing
 from smm.inference._asymptotic.sandwich import curved_parameters, flat_parameters, unidentified_parameters
+from smm.inference._bootstrap.bias import bias_corrected
 from smm.inference._bootstrap.method import Bootstrap, disagreeing_errors
 from smm.inference._diagnostics.local_minima import CompetingMinima
 from smm.inference._diagnostics.skewness import Skewness
@@ -56,6 +58,7 @@ def suspects(inference: Inference, parameters: Mapping[str, Standing]) -> dict[s
         Need.DRAWS_AT_BOUND: drawn.confined_by_bounds(parameters) if drawn else [],
         Need.SEPARATE_RANGES: list(parameters) if competing else [],
         Need.ERRORS_DISAGREE: disagreeing_errors(inference),
+        Need.DIFFERS: _biased(inference, parameters),
     }
     found: dict[str, Need] = {}
     for need, names in by_need.items():
@@ -63,6 +66,15 @@ def suspects(inference: Inference, parameters: Mapping[str, Standing]) -> dict[s
             if name in parameters:
                 found.setdefault(name, need)
     return found
+
+
+def _biased(inference: Inference, parameters: Mapping[str, Standing]) -> list[str]:
+    """Many weak moments bias an estimate although it seems well identified, and the draws show only a part of that."""
+    drawn = inference.of(Bootstrap)
+    if drawn is None:
+        return []
+    interior = [name for name, each in parameters.items() if not each.at_bound and name not in _bent_alike(inference)]
+    return [name for name in interior if bias_corrected(parameters[name].estimate, np.array(drawn.draws[name]))]
 
 
 def _bent_alike(inference: Inference) -> list[str]:
@@ -99,7 +111,7 @@ def _need_of(
     name: str, standing: Standing, doubt: Need | None, inference: Inference, drawn: Bootstrap, parts: list[Part]
 ) -> Need | None:
     is_only_curved = doubt is Need.WEAK and name in curved_parameters(inference)
-    if doubt not in (None, Need.SEPARATE_RANGES) and not is_only_curved:
+    if doubt not in (None, Need.SEPARATE_RANGES, Need.DIFFERS) and not is_only_curved:
         return doubt
     if len(parts) != 1:
         return doubt or Need.SEPARATE_RANGES
@@ -107,6 +119,8 @@ def _need_of(
     interval = drawn.corrected_interval(name, standing.estimate)
     is_confined = standing.at_bound or bool(drawn.confined_by_bounds([name]))
     if is_only_curved and (is_confined or _says_little(standing.estimate, drawn.intervals[name], part)):
+        return Need.WEAK
+    if doubt is Need.DIFFERS and _says_little(standing.estimate, drawn.intervals[name], part):
         return Need.WEAK
     if is_confined:
         return Need.AT_BOUND if standing.at_bound else Need.DRAWS_AT_BOUND
