@@ -39,6 +39,8 @@ def bias_corrected(estimate: float, draws: np.ndarray) -> Corrected | None:
     median = float(np.median(draws))
     spread = float(draws.std(ddof=1))
     bias = median - estimate
+    if not spread > 0:
+        return None  # draws that all end at one value give no interval
     if not abs(bias) > max(_LEAST_BIAS, _CHANCE_OF_THE_MEDIAN / np.sqrt(len(draws))) * spread:
         return None
     size = bias / spread
