@@ -24,8 +24,6 @@ from smm.inference._formulas import sandwich_errors, sensitivity
 
 # In standard errors. A bias of this size makes a 95% interval cover 92%.
 _LARGEST_BIAS = 0.5
-# The warning leaves nothing to report, so even with the draws' noise against it the bias must be this large.
-_SURE_BIAS = 0.25
 # The draws' own noise may raise a false alarm in this share of runs. It is shared among the parameters (Bonferroni).
 _FALSE_ALARM_RATE = 0.01
 
@@ -128,7 +126,7 @@ def _measure(estimate: Estimate, request: Request, root: np.ndarray, is_diagonal
     standard_errors = sandwich_errors(sensitivity(jacobian, root), problem.on_fitted(estimate.covariance))
     sizes = np.abs(mean) / standard_errors
     critical_value = ndtri(1 - _FALSE_ALARM_RATE / 2 / len(mean))
-    is_biased = (sizes > _LARGEST_BIAS) & (np.abs(mean) - critical_value * noise > _SURE_BIAS * standard_errors)
+    is_biased = (sizes > _LARGEST_BIAS) & (np.abs(mean) > critical_value * noise)
     biased = [problem.space.free[k] for k in np.flatnonzero(is_biased)]
     return _Bias(mean=mean, noise=noise, biased=biased, size=float(sizes.max()))
 
