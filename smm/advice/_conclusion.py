@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 
 from smm._errors import listed
-from smm.advice._rules import SET, advice_of, is_usual
+from smm.advice._rules import SET, advice_of, is_usual, worst_case_error
 from smm.fit import Record, verdict, voiding
 from smm.inference import (
     NEGLIGIBLE_FACTOR,
@@ -111,12 +111,10 @@ def _on_correlations(record: Record) -> str | None:
     if not known:
         return text
     name = max(known, key=factors.__getitem__)
-    worst = record.inference.of(WorstCase)
-    stored = worst.intervals.get(name) if worst else None
     usual_se = advice[name].se
     if usual_se is None:
         return f"{text} In the worst case correlations would widen the interval of {name} {factors[name]:.2g} times."
-    se = stored.se if stored and stored.se else factors[name] * usual_se
+    se = worst_case_error(record, name, usual_se)
     return f"{text} In the worst case an error is {factors[name]:.2g} times as large: {se:.3g} for {name}."
 
 

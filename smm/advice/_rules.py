@@ -92,6 +92,13 @@ def _has_warning(record: Record, code: str) -> bool:
     return any(warning.code == code for warning in record.warnings)
 
 
+def worst_case_error(record: Record, name: str, usual_se: float) -> float:
+    """The stored worst-case error if there is one, and otherwise the usual error times the worst case's factor."""
+    worst = record.inference.of(WorstCase)
+    stored = worst.intervals.get(name) if worst else None
+    return stored.se if stored and stored.se else worst_case_factors(record.inference)[name] * usual_se
+
+
 def worst_case_where_correlations_matter(number: Number, record: Record) -> AdvisedRow | None:
     factor = worst_case_factors(record.inference).get(number.name)
     if factor is None or record.configuration.correlations_known or number.usual is None or number.estimate is None:
@@ -104,9 +111,7 @@ def worst_case_where_correlations_matter(number: Number, record: Record) -> Advi
         return None
     if _is_void_under_misfit(number, record):
         return None
-    worst = record.inference.of(WorstCase)
-    stored = worst.intervals.get(number.name) if worst else None
-    se = stored.se if stored and stored.se else factor * number.usual.se
+    se = worst_case_error(record, number.name, number.usual.se)
     centre = number.estimate - (number.usual.bias or 0.0)
     return AdvisedRow(number.estimate, se, centre - Z * se, centre + Z * se, WorstCase.key, reason)
 

@@ -12,7 +12,7 @@ from benchmarks.trust import DESIGNS
 from benchmarks.trust_design import Form
 from benchmarks.trust_replication import fit_of
 from smm.inference import bias_corrected, reach_of_long_tail
-from smm.inference._sets.critical_values import highest_rise_inside, linear_unit
+from smm.inference._sets.critical_values import largest_critical_value_inside, linear_unit
 from tests.helpers import codes
 from tests.smm import linear
 from tests.smm.problems import infer, quick
@@ -128,7 +128,7 @@ def test_many_weak_instruments_raise_the_critical_value_towards_that_of_all_of_t
 
 def test_a_node_is_judged_by_its_own_critical_value():
     """The third node is let in by its own 9. The profile leaves the set halfway to the fourth, at 4 squared."""
-    assert highest_rise_inside(np.array([4.0, 0, 4, 36]), np.array([1.0, 1, 9, 25])) == pytest.approx(16)
+    assert largest_critical_value_inside(np.array([4.0, 0, 4, 36]), np.array([1.0, 1, 9, 25])) == pytest.approx(16)
 
 
 def test_many_weak_instruments_that_pass_the_checks_are_caught_by_their_bias():

@@ -55,7 +55,11 @@ def simulated_errors(variance: np.ndarray, seed: int) -> np.ndarray:
 
 
 def simulated_unit(curve: list[Node], k: int, unit: float, errors: np.ndarray, is_rejected: bool) -> float:
-    """Steps 1 to 4 for the profile of coordinate k. It returns the linear `unit`, or a larger one in its place."""
+    """The critical value of coordinate k's set over 3.84, by steps 1 to 4 of the module's docstring.
+
+    `unit` is the weight c that linear moments would give. It is returned unless the simulation asks for clearly more.
+    `errors` are normal errors in the residuals, and the same ones are used at every node of the `curve`.
+    """
     lowest = min(node.objective for node in curve)
     squares = np.sum(errors**2, axis=1)
     nodes = [node for node in curve if node.objective < lowest + _HIGHEST_RIVAL * squares.mean()]
@@ -68,14 +72,14 @@ def simulated_unit(curve: list[Node], k: int, unit: float, errors: np.ndarray, i
 
     rises = np.array([node.objective - lowest for node in nodes])
     critical_values = np.array([critical_value_at(j, node.residuals) for j, node in enumerate(nodes)])
-    highest = highest_rise_inside(rises, np.maximum(critical_values, Z**2 * unit))
+    highest = largest_critical_value_inside(rises, np.maximum(critical_values, Z**2 * unit))
     if is_rejected:
         highest = max(highest, critical_value_at(int(rises.argmin()), np.zeros(errors.shape[1])))
     simulated = highest / Z**2
     return simulated if simulated > _NOISE_OF_THE_SIMULATION * unit else unit
 
 
-def highest_rise_inside(rises: np.ndarray, critical_values: np.ndarray) -> float:
+def largest_critical_value_inside(rises: np.ndarray, critical_values: np.ndarray) -> float:
     """Step 4. Between two nodes, the roots of both the rise and its critical value are taken to be linear."""
     is_inside = rises <= critical_values
     roots = np.sqrt(critical_values)
