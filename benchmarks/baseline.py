@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from model.migration._options import FIRST_OPTION, GOOD, LEAN, PLACE
+from model.migration._options import GOOD, LEAN, OPTIONS, PLACE
 from model.migration._parameters import Parameters
 from model.migration._primitives import build_economy
 
@@ -10,7 +10,9 @@ from model.migration._primitives import build_economy
 def value_iteration(parameters: Parameters, tolerance: float = 1e-6) -> np.ndarray:
     """Values [type, season, shock, place, asset]. Utility is tabulated once a type, so a sweep is an add and a max."""
     p, economy = parameters, build_economy(parameters)
-    assets, starts = economy.assets, FIRST_OPTION[:-1]
+    assets, starts = economy.assets, OPTIONS.first[:-1]
+    destinations = np.zeros((len(PLACE), len(starts)))
+    np.put_along_axis(destinations, economy.planned.place, economy.planned.chance, axis=1)
     values = np.zeros((p.n_types, 2, p.n_shocks, len(starts), p.n_assets))
     for value, income in zip(values, economy.income, strict=True):
         cash = (income[:, :, PLACE] - economy.moving_cost)[..., None] + p.R * assets
@@ -21,7 +23,7 @@ def value_iteration(parameters: Parameters, tolerance: float = 1e-6) -> np.ndarr
         while change > tolerance:
             before = value.copy()
             for season in (LEAN, GOOD):
-                future = economy.planned @ np.tensordot(economy.shock_transition, value[1 - season], 1)
+                future = destinations @ np.tensordot(economy.shock_transition, value[1 - season], 1)
                 best = (utility[season] + p.beta * future[:, :, None, :]).max(axis=-1)
                 value[season] = p.sigma_nu * np.logaddexp.reduceat(best / p.sigma_nu, starts, axis=1)
             change = np.abs(value - before).max()

@@ -1,4 +1,4 @@
-"""Economies: `model.migration` and `model.education`. They compute and return; they read no user's file."""
+"""Economies: `model.spatial`, its case `model.migration`, and `model.education`. They read no user's file."""
 
 from model._domains import CheckedParameters
 from model._errors import InfeasibleError, ModelInputError, NotConvergedError

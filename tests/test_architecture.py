@@ -126,9 +126,9 @@ def test_mypy_catches_a_misspelt_field(tmp_path):
 
 def test_a_kernel_file_uses_no_other_kernel_file(root):
     """numba's cache would not notice an edit to the other file."""
-    for file in (root / "model/migration/_kernels").glob("*.py"):
+    for file in (root / "model/spatial/_kernels").glob("*.py"):
         imported = [node.module for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert {name for name in imported if name.startswith("model")} <= {"model.migration._kernels"}
+        assert {name for name in imported if name.startswith("model")} <= {"model.spatial._kernels"}
 
 
 def test_help_loads_nothing_heavy():
@@ -140,7 +140,7 @@ def test_public_modules_are_few(root):
     files = [file.relative_to(root) for package in PACKAGES for file in (root / package).rglob("*.py")]
     public = {".".join(f.with_suffix("").parts).removesuffix(".__init__") for f in files}
     assert {name for name in public if "._" not in name} == PACKAGES | {
-        *("model.migration", "model.migration.policy", "model.education"),
+        *("model.spatial", "model.migration", "model.migration.policy", "model.education"),
         *("smm.problem", "smm.running", "smm.search", "smm.inference", "smm.fit", "smm.estimation"),
         *(
             "smm.variants",

@@ -3,13 +3,13 @@
 import numpy as np
 
 from model._errors import InfeasibleError
-from model.migration._household import bellman_step
-from model.migration._kernels.choice import consumption_means, outcome_sums
-from model.migration._kernels.transition import expect
-from model.migration._options import FARM, GOOD, LEAN, N_FARM_OPTIONS, N_PLACES, PLACE, SEASONAL
-from model.migration._plans import Plans, backward
+from model.migration._options import FARM, GOOD, LEAN, N_FARM_OPTIONS, PLACE, SEASONAL
 from model.migration._published import treated_destinations
 from model.migration._solution import Solution
+from model.spatial import _offer
+from model.spatial._kernels.choice import consumption_means, outcome_sums
+from model.spatial._panel import Treatment
+from model.spatial._plans import Plans, backward, expect
 
 # The chance that a household at each of the two lowest asset points tells a surveyor that it has nothing.
 REPORTS_NO_ASSETS = (0.95, 0.05)
@@ -23,19 +23,17 @@ _PEOPLE, _LEVEL, _LOG, _LOG_SQUARED, _MOVES = range(5)
 
 def surprise_offer(solution: Solution, amount_by_option: np.ndarray) -> tuple[np.ndarray, Plans]:
     """The sample's good-season values and plans when some options come with extra cash, this once."""
-    economy, p = solution.economy, solution.economy.parameters
-    budget = solution.budget.with_grant(amount_by_option[:, None])
-    plans = control_plans(solution)
-    values = [bellman_step(economy, budget, z, GOOD, solution.value[z, LEAN], plans[z]) for z in range(p.n_types)]
-    return np.array(values), plans
+    return _offer.surprise_offer(solution, GOOD, solution.sample, amount_by_option)
 
 
 def control_plans(solution: Solution) -> Plans:
-    return solution.plans[:, GOOD].of_farm_workers(solution.sample.shape[-1])
+    return _offer.control_plans(solution, GOOD, solution.sample)
 
 
-def treated_plans(solution: Solution) -> Plans:
-    return surprise_offer(solution, solution.economy.parameters.m_seasonal * SEASONAL)[1]
+def treatment(solution: Solution) -> Treatment:
+    p = solution.economy.parameters
+    plans = surprise_offer(solution, p.m_seasonal * SEASONAL)[1]
+    return Treatment(plans, treated_destinations(p, solution.economy.followed))
 
 
 def seasonal_chance(plans: Plans) -> np.ndarray:
@@ -67,9 +65,10 @@ class _Arm:
 def _follow_arms(solution: Solution) -> list[_Arm]:
     """Each lean-season state's outcomes are carried back one season, to the sample under each arm's choices."""
     economy, p = solution.economy, solution.economy.parameters
-    arms = [(control_plans(solution), economy.followed), (treated_plans(solution), treated_destinations(p))]
+    treated = treatment(solution)
+    arms = [(control_plans(solution), economy.followed), (treated.plans, treated.destinations)]
     sums = np.zeros((len(arms), N_FARM_OPTIONS, 3, _MOVES + 1))
-    outcomes = np.empty((_MOVES + 1, p.n_shocks, N_PLACES, p.n_assets))
+    outcomes = np.empty((_MOVES + 1, *solution.value.shape[2:]))
     future = np.empty((_MOVES + 1, p.n_shocks, N_FARM_OPTIONS, p.n_assets))
     moves = np.zeros_like(outcomes[0])
     for z, sample in enumerate(solution.sample):
@@ -79,9 +78,9 @@ def _follow_arms(solution: Solution) -> list[_Arm]:
         outcomes[_MOVES] = backward(economy, lean, economy.followed, moves)
         for k, (plans, destination) in enumerate(arms):
             # The arms' destinations differ only under the authors' conventions.
-            if k == 0 or p.as_published:
+            if k == 0 or destination is not economy.followed:
                 for outcome, expected in zip(outcomes, future, strict=True):
-                    expect(outcome, economy.shock_transition, destination[:N_FARM_OPTIONS], expected)
+                    expect(economy, destination, outcome, expected)
             first = plans[z]
             outcome_sums(
                 sample, future, first.place, first.prob, first.consumption, first.segment, first.weight, sums[k]

@@ -1,4 +1,4 @@
-"""The table of twelve options: where each is open, what it costs and where it leads.
+"""The three locations, the moves between them, and how experience follows a move.
 
 A household is in the village (R), a seasonal migrant (S) or urban (U). It is also inexperienced (0) or experienced (1)
 in city life. A move is paid for now, and takes effect next period.
@@ -16,55 +16,44 @@ in city life. A move is paid for now, and takes effect next period.
 import numpy as np
 
 from model.migration._parameters import Parameters
+from model.spatial._primitives import Options
 
 GOOD, LEAN = 0, 1
+LOCATIONS = ("village", "seasonal", "urban")
+VILLAGE, AWAY, CITY = range(3)
 
-# R village, S seasonal migrant, U urban; 0 inexperienced, 1 experienced.
+# The places of `model.spatial`. R village, S seasonal migrant, U urban; 0 inexperienced, 1 experienced.
 R0, R1, S0, S1, U0, U1 = range(6)
-N_PLACES = 6
-FARM, VILLAGERS, URBAN = slice(R0, S0), slice(R0, U0), slice(U0, N_PLACES)
-UNEASY = [S0, U0]
+FARM, VILLAGERS, URBAN = slice(R0, S0), slice(R0, U0), slice(U0, None)
 
-# place, choice, next place, and the parameter that gives its chance with the place reached otherwise
-_TABLE = (
-    (R0, "stay", R0, None),
-    (R0, "seasonal", S0, None),
-    (R0, "permanent", U0, None),
-    (R1, "stay", R1, ("pi", R0)),
-    (R1, "seasonal", S1, ("pi", S0)),
-    (R1, "permanent", U1, ("pi", U0)),
-    (S0, "return", R0, ("lam", R1)),
-    (S1, "return", R1, None),
-    (U0, "stay", U0, ("lam", U1)),
-    (U0, "go_home", R0, None),
-    (U1, "stay", U1, None),
-    (U1, "go_home", R1, None),
-)
-N_OPTIONS = len(_TABLE)
-PLACE = np.array([row[0] for row in _TABLE])
-CHOICE = np.array([row[1] for row in _TABLE])
-FIRST_OPTION = np.searchsorted(PLACE, np.arange(N_PLACES + 1))
-
-N_FARM_OPTIONS = int(FIRST_OPTION[S0])
+# The name of each allowed move, [from, to].
+_MOVES = np.array([["stay", "seasonal", "permanent"], ["return", "", ""], ["go_home", "", "stay"]])
+OPTIONS = Options.of(_MOVES != "", levels=2)
+PLACE = OPTIONS.place
+CHOICE = _MOVES[OPTIONS.origin, OPTIONS.to]
 SEASONAL = CHOICE == "seasonal"
 PERMANENT = CHOICE == "permanent"
 GO_HOME = CHOICE == "go_home"
+# Farm workers' options come first, so their plans can stand alone.
+N_FARM_OPTIONS = int(OPTIONS.first[S0])
 
 
 def option(place: int, choice: str) -> int:
-    return [row[:2] for row in _TABLE].index((place, choice))
+    return int(np.flatnonzero((place == PLACE) & (choice == CHOICE))[0])
 
 
 def moving_costs(parameters: Parameters) -> np.ndarray:
-    return parameters.m_seasonal * SEASONAL + parameters.permanent_cost * (PERMANENT | GO_HOME)
+    """[from, to]"""
+    costs = np.where(_MOVES == "", np.inf, 0.0)
+    costs[VILLAGE, AWAY] = parameters.m_seasonal
+    costs[VILLAGE, CITY] = costs[CITY, VILLAGE] = parameters.permanent_cost
+    return costs
 
 
-def destinations(parameters: Parameters) -> np.ndarray:
-    """The chance of each next place, [option, place]."""
-    chances = np.zeros((N_OPTIONS, N_PLACES))
-    for row, (_, _, target, lottery) in zip(chances, _TABLE, strict=True):
-        row[target] = 1.0
-        if lottery:
-            row[target] = getattr(parameters, lottery[0])
-            row[lottery[1]] = 1.0 - row[target]
+def experience_transition(parameters: Parameters) -> np.ndarray:
+    """[from, to, now, next]"""
+    chances = np.empty((3, 3, 2, 2))
+    chances[VILLAGE] = np.array([[1, 0], [1 - parameters.pi, parameters.pi]])
+    chances[AWAY] = chances[CITY] = np.array([[parameters.lam, 1 - parameters.lam], [0, 1]])
+    chances[CITY, VILLAGE] = np.eye(2)
     return chances

@@ -1,4 +1,4 @@
-"""Types, shocks, assets and incomes: everything that is known before anyone chooses.
+"""The migration economy as a case of `model.spatial`: its types, shocks, assets and incomes.
 
 A period is half a year, and good and lean seasons alternate. A household's talent z for urban work is permanent, and
 Pareto distributed with mean 1 and shape 1 / inv_theta. It is cut into types: bins of equal width in logs up to the
@@ -12,72 +12,87 @@ Rouwenhorst's method approximates it. With v for the variance of e, incomes are
 
 where season is lean_factor in the lean season, and its inverse in the good one.
 
+Utility is multiplied by ubar for the inexperienced in the city. With `additive`, ubar is subtracted instead.
+
 Of the asset grid's points, 30% lie evenly below 0.3, and the rest evenly from there to asset_max.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from model._errors import InfeasibleError
-from model.migration._options import FARM, N_PLACES, UNEASY, destinations, moving_costs
+from model.migration._hints import MigrationHints
+from model.migration._options import AWAY, CITY, LOCATIONS, VILLAGE, experience_transition, moving_costs
 from model.migration._parameters import Parameters
 from model.migration._published import followed_destinations
+from model.spatial._economy import Economy as SpatialEconomy
+from model.spatial._primitives import Primitives, tabulate
 
 _FINE_GRID_END = 0.3
 _FINE_GRID_SHARE = 0.3
 
 
 @dataclass(frozen=True)
-class Economy:
-    """The arrays that a set of parameters implies."""
+class Economy(Primitives):
+    """The solver's arrays, and what else a set of parameters implies."""
 
     parameters: Parameters
     talent: np.ndarray  # [type]
-    type_mass: np.ndarray  # [type]
-    shock_transition: np.ndarray  # [shock, next shock]
-    shock_mass: np.ndarray  # [shock]
     efficiency: np.ndarray  # [shock], rural efficiency units
-    assets: np.ndarray  # [asset]
-    income: np.ndarray  # [type, season, shock, place]
-    moving_cost: np.ndarray  # [option]
-    planned: np.ndarray  # [option, next place], as households expect
-    followed: np.ndarray  # [option, next place], as they are followed
-    utility_scale: np.ndarray  # [place]
-    utility_penalty: np.ndarray  # [place]
 
 
-def build_economy(parameters: Parameters) -> Economy:
-    p = parameters
-    talent, type_mass = pareto_types(p.inv_theta, p.n_types)
+def _shocks(p: Parameters) -> tuple[np.ndarray, float]:
+    """The points of the log shock, and its variance."""
     variance = (p.sigma_s * (1 - p.rho)) ** 2 / (1 - p.rho**2)
-    shocks = math.sqrt(variance * (p.n_shocks - 1)) * np.linspace(-1, 1, p.n_shocks)
-    efficiency = np.exp(shocks - variance / 2)
+    return math.sqrt(variance * (p.n_shocks - 1)) * np.linspace(-1, 1, p.n_shocks), variance
 
-    income = np.empty((p.n_types, 2, p.n_shocks, N_PLACES))
-    income[:] = np.outer(talent, np.exp(p.gamma * shocks - p.gamma**2 * variance / 2))[:, None, :, None]
-    income[..., FARM] = np.outer([1 / p.lean_factor, p.lean_factor], efficiency / p.urban_tfp)[:, :, None]
+
+def _efficiency(p: Parameters, exponent: float) -> np.ndarray:
+    """exp(exponent * e), scaled to a mean of one."""
+    shocks, variance = _shocks(p)
+    return np.exp(exponent * shocks - exponent**2 * variance / 2)
+
+
+def spatial_economy(p: Parameters) -> SpatialEconomy:
+    talent, type_mass = pareto_types(p.inv_theta, p.n_types)
+    income = np.empty((p.n_types, 2, p.n_shocks, len(LOCATIONS)))
+    income[:] = np.outer(talent, _efficiency(p, p.gamma))[:, None, :, None]
+    income[..., VILLAGE] = np.outer([1 / p.lean_factor, p.lean_factor], _efficiency(p, 1) / p.urban_tfp)
     if not (np.isfinite(income).all() and income.min() > 0):
         raise InfeasibleError("Incomes overflow or vanish at these parameters. Lower sigma_s or gamma.")
 
-    scale, penalty = np.ones(N_PLACES), np.zeros(N_PLACES)
-    (penalty if p.additive else scale)[UNEASY] = p.ubar
-    return Economy(
-        parameters=p,
-        talent=talent,
-        type_mass=type_mass,
-        shock_transition=rouwenhorst(p.rho, p.n_shocks),
-        shock_mass=np.array([math.comb(p.n_shocks - 1, k) / 2 ** (p.n_shocks - 1) for k in range(p.n_shocks)]),
-        efficiency=efficiency,
-        assets=asset_grid(p.n_assets, p.asset_max),
+    uneasy = np.zeros((len(LOCATIONS), 2), bool)
+    uneasy[[AWAY, CITY], 0] = True
+    return SpatialEconomy(
+        locations=LOCATIONS,
         income=income,
         moving_cost=moving_costs(p),
-        planned=destinations(p),
-        followed=followed_destinations(p),
-        utility_scale=scale,
-        utility_penalty=penalty,
+        type_mass=type_mass,
+        shock_transition=rouwenhorst(p.rho, p.n_shocks),
+        experience_transition=experience_transition(p),
+        disutility=np.where(uneasy & (not p.additive), p.ubar, 1.0),
+        amenity=np.where(uneasy & p.additive, -p.ubar, 0.0),
+        assets=asset_grid(p.n_assets, p.asset_max),
+        R=p.R,
+        beta=p.beta,
+        risk_aversion=p.risk_aversion,
+        sigma_nu=p.sigma_nu,
+        savings="smooth" if p.smooth else "grid",
+        subsistence=p.subsistence,
+        phi=[p.phi, 1, 1],
+        birthplace=[1, 0, 0],
     )
+
+
+def build_economy(p: Parameters) -> Economy:
+    general = tabulate(spatial_economy(p))
+    talent = pareto_types(p.inv_theta, p.n_types)[0]
+    shock_mass = np.array([math.comb(p.n_shocks - 1, k) / 2 ** (p.n_shocks - 1) for k in range(p.n_shocks)])
+    followed = followed_destinations(p, general.planned)
+    general = replace(general, followed=followed, hints=MigrationHints(p, talent, shock_mass))
+    return Economy(**vars(general), parameters=p, talent=talent, efficiency=_efficiency(p, 1))
 
 
 def pareto_types(inv_theta: float, n_types: int) -> tuple[np.ndarray, np.ndarray]:

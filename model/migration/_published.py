@@ -18,26 +18,25 @@ their effects:
 
 import numpy as np
 
-from model.migration._options import R0, R1, U0, U1, destinations, option
+from model.migration._options import R0, R1, U0, U1, option
 from model.migration._parameters import Parameters
+from model.spatial._primitives import Destinations
 
 
-def followed_destinations(parameters: Parameters) -> np.ndarray:
+def followed_destinations(parameters: Parameters, planned: Destinations) -> Destinations:
     """Where households end up, as opposed to where they plan to."""
-    chances = destinations(parameters)
-    if parameters.as_published:
-        # An inexperienced household pays to go home, but stays in the city if it draws experience.
-        chances[option(U0, "go_home"), [R0, U1]] = parameters.lam, 1 - parameters.lam
-    return chances
+    if not parameters.as_published:
+        return planned
+    # An inexperienced household pays to go home, but stays in the city if it draws experience.
+    return planned.changed({option(U0, "go_home"): {R0: parameters.lam, U1: 1 - parameters.lam}})
 
 
-def treated_destinations(parameters: Parameters) -> np.ndarray:
+def treated_destinations(parameters: Parameters, followed: Destinations) -> Destinations:
     """Where treated households end up after the period of the offer."""
-    chances = followed_destinations(parameters)
-    if parameters.as_published:
-        # An inexperienced villager pays for a permanent move, but stays in the village and gains experience.
-        chances[option(R0, "permanent"), [U0, R1]] = 0.0, 1.0
-    return chances
+    if not parameters.as_published:
+        return followed
+    # An inexperienced villager pays for a permanent move, but stays in the village and gains experience.
+    return followed.changed({option(R0, "permanent"): {R1: 1.0}})
 
 
 def planner_wages(parameters: Parameters, wages: np.ndarray, baseline_labour: np.ndarray) -> np.ndarray:

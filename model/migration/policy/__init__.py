@@ -7,7 +7,7 @@ from model._errors import ModelInputError
 from model.migration._parameters import Parameters
 from model.migration._solution import solve
 from model.migration.policy import _permanent, _planner, _transfers
-from model.migration.policy._allocation import Allocation, check_supported, solve_market
+from model.migration.policy._market import aggregates, check_supported, market_accounts, solve_market
 from model.migration.policy._results import (
     Aggregates,
     ChancesByTalent,
@@ -20,6 +20,8 @@ from model.migration.policy._results import (
     Stage,
     StageName,
 )
+from model.spatial._allocation import Allocation
+from model.spatial._welfare import social_welfare
 
 __all__ = ["market", "permanent_transfer", "planner", "transfers"]
 
@@ -29,10 +31,10 @@ def market(parameters: Parameters | None = None) -> Market:
     solution = solve_market(parameters or Parameters())
     allocation = Allocation.of(solution)
     return {
-        **allocation.aggregates(),
+        **aggregates(allocation),
         "highest_eligible_assets": float(solution.economy.assets[solution.poor >= 0.5].max(initial=0.0)),
-        "social_welfare": allocation.social_welfare(solution.value),
-        **allocation.market_accounts(),
+        "social_welfare": social_welfare(allocation, solution.value),
+        **market_accounts(solution.economy, allocation),
     }
 
 
@@ -59,8 +61,8 @@ def conditional_gain(parameters: Parameters) -> float:
 
 def seasonal_chance_by_talent(parameters: Parameters) -> ChancesByTalent:
     """The chance that an inexperienced farm worker makes a seasonal move in the market."""
-    allocation = Allocation.of(solve_market(parameters))
-    return {"talent": allocation.economy.talent.tolist(), "chances": _planner.seasonal_by_type(allocation)}
+    solution = solve_market(parameters)
+    return {"talent": solution.economy.talent.tolist(), "chances": _planner.seasonal_by_type(Allocation.of(solution))}
 
 
 def permanent_transfer(

@@ -9,8 +9,9 @@ from typing import get_args
 import numpy as np
 
 from model.migration._options import PLACE
-from model.migration.policy._allocation import Allocation, taste_gain, utility
 from model.migration.policy._results import Part
+from model.spatial._allocation import Allocation
+from model.spatial._welfare import taste_gain, utility
 
 PARTS = get_args(Part)
 Factors = tuple[np.ndarray, np.ndarray]
@@ -19,7 +20,7 @@ Factors = tuple[np.ndarray, np.ndarray]
 def factors(allocation: Allocation) -> Factors:
     """The four factors whose product is mean k * c^(1 - r), [factor, type, season], and the mean taste shock."""
     economy, plans = allocation.economy, allocation.plans
-    r = economy.parameters.risk_aversion
+    r = economy.risk_aversion
     expected = allocation.by_type_and_season(plans.consumption)
     aggregate = economy.type_mass @ expected
     location = allocation.by_type_and_season(economy.utility_scale[PLACE, None] ** (1 / r)) ** r
@@ -30,9 +31,9 @@ def factors(allocation: Allocation) -> Factors:
 
 
 def welfare_from_factors(allocation: Allocation, weights: np.ndarray, four: np.ndarray, taste: np.ndarray) -> float:
-    p = allocation.economy.parameters
-    flow = four.prod(axis=0) / (1 - p.risk_aversion) + taste
-    return float((allocation.economy.type_mass * weights) @ flow.sum(axis=1) / (2 * (1 - p.beta)))
+    economy = allocation.economy
+    flow = four.prod(axis=0) / (1 - economy.risk_aversion) + taste
+    return float((economy.type_mass * weights) @ flow.sum(axis=1) / (2 * (1 - economy.beta)))
 
 
 def decompose(market: Allocation, before: Factors, after: Factors, weights: np.ndarray) -> dict[Part, float]:

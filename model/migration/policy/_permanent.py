@@ -14,31 +14,28 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from model._errors import NotConvergedError
-from model.migration._distribution import stationary_distribution
-from model.migration._household import Budget, bellman_step, solve_values, stranded_states
-from model.migration._options import GOOD, N_FARM_OPTIONS, N_OPTIONS, PLACE, SEASONAL, URBAN, VILLAGERS
+from model._errors import InfeasibleError, NotConvergedError
+from model._fixed_point import Broyden, newton_response
+from model.migration._options import GOOD, LOCATIONS, OPTIONS, PLACE, SEASONAL, URBAN, VILLAGE, VILLAGERS
 from model.migration._parameters import Parameters
-from model.migration._solution import Solution, solve_with_budget
-from model.migration.policy._allocation import (
-    Allocation,
-    clearing_wages,
-    farm_income,
-    gain,
-    present_value,
-    solve_market,
-    utility,
-)
-from model.migration.policy._broyden import Broyden, newton_response
+from model.migration._solution import Solution
+from model.migration.policy._market import aggregates, gain, market_accounts, seasonal_rate, solve_market
 from model.migration.policy._results import Group, Stage, StageName
+from model.spatial._allocation import Allocation
+from model.spatial._distribution import stationary_distribution
+from model.spatial._household import Budget, bellman_step, solve_values, stranded_states
+from model.spatial._steady_state import SteadyState, steady_state
+from model.spatial._wages import relative_wages
+from model.spatial._welfare import present_value, social_welfare, utility
 
-PAID_IN = {"subsidy": SEASONAL, "cash": np.arange(N_OPTIONS) < N_FARM_OPTIONS}
+PAID_IN = {"subsidy": SEASONAL, "cash": OPTIONS.origin == VILLAGE}
 
 _DAMPING = 0.7
 # Savings jump across the means test, so the equations may have no exact root.
 _AIM, _ACCEPTED = 1e-6, 1e-5
 _ROUGH_AIM, _ROUGH_VALUE_TOLERANCE, _NUDGE = 3e-5, 1e-4, 2e-3
 _MOST_STEPS, _PATIENCE = 80, 6
+_NEGLIGIBLE_CHANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -76,6 +73,8 @@ class PermanentTransfer:
         tax, plans = self._balancing_tax(self.baseline) if taxed else 0.0, self.market.plans
         change = self.grant - tax * self.economy.income[:, :, :, PLACE, None]
         allocation = replace(self.baseline, plans=replace(plans, consumption=plans.consumption + change))
+        if (plans.prob[allocation.plans.consumption <= 0] > _NEGLIGIBLE_CHANCE).any():
+            raise InfeasibleError("With choices fixed, the tax leaves some households nothing to consume.")
         # The same choices bring the same taste shocks, so only the change in utility needs valuing.
         reward = plans.average(utility(self.economy, allocation.plans)) - self._market_utility
         value = self.market.value + present_value(self.economy, plans, reward, rough=self._guide is not None)
@@ -85,24 +84,30 @@ class PermanentTransfer:
     def _market_utility(self) -> np.ndarray:
         return self.market.plans.average(utility(self.economy, self.market.plans))
 
-    def _at(self, prices: np.ndarray, start: Solution) -> tuple[Solution, np.ndarray]:
+    def _income_at(self, farm_wages: np.ndarray) -> np.ndarray:
+        wages = np.ones((len(farm_wages), len(LOCATIONS)))
+        wages[:, VILLAGE] = farm_wages
+        return self.economy.income_at(wages)
+
+    def _at(self, prices: np.ndarray, start: SteadyState) -> tuple[SteadyState, np.ndarray]:
         """What households do at these prices, and how far off the prices are. Overwrites the plans of `start`."""
-        economy, income = self.economy, farm_income(self.economy, prices[:2])
+        economy, income = self.economy, self._income_at(prices[:2])
         budget = Budget(income * (1 - prices[2]), self.market.budget.resources + self.grant)
         if self._guide and start.stranded is None and stranded_states(economy, budget) is None:
             step = partial(bellman_step, economy, budget)
             value = solve_values(economy, step, start.plans, _ROUGH_VALUE_TOLERANCE, start.value)
             shares = stationary_distribution(economy, start.plans, start.shares, tight=False)
-            solution = Solution(economy, budget, value, start.plans, shares, None)
+            solution = SteadyState(economy, budget, value, start.plans, shares, None)
         else:
-            solution = solve_with_budget(economy, budget, start)
+            solution = steady_state(economy, budget, start, tight=False)
         allocation = Allocation.of(solution, income)
-        wages = clearing_wages(economy, allocation.rural_labour, self.baseline.rural_labour)
+        wages = relative_wages(allocation, self.baseline)[:, VILLAGE]
         return solution, np.array([*wages, self._balancing_tax(allocation)]) - prices
 
-    def _equilibrium(self) -> tuple[np.ndarray, Solution, np.ndarray]:
+    def _equilibrium(self) -> tuple[np.ndarray, SteadyState, np.ndarray]:
         """The prices, the solution there, and the gap that is left."""
-        guide, solution = self._guide, replace(self.market, plans=copy.deepcopy(self.market.plans))
+        guide = self._guide
+        solution: SteadyState = replace(self.market, plans=copy.deepcopy(self.market.plans))
         prices, aim = (guide.prices, _ROUGH_AIM) if guide else (np.array([1.0, 1.0, 0.0]), _AIM)
         if guide:
             solution = replace(solution, value=solution.value + guide.value_gain)
@@ -139,7 +144,7 @@ class PermanentTransfer:
 
     def in_equilibrium(self) -> Stage:
         prices, solution, gap = self._equilibrium()
-        allocation = Allocation.of(solution, farm_income(self.economy, prices[:2]))
+        allocation = Allocation.of(solution, self._income_at(prices[:2]))
         summary = self._summary(allocation, solution.value, prices[:2], float(prices[2]))
         return {**summary, "residual": float(np.abs(gap).max())}
 
@@ -160,14 +165,14 @@ class PermanentTransfer:
             "wage_good": float(wages[0]),
             "wage_lean": float(wages[1]),
             "tax": tax,
-            **allocation.aggregates(),
+            **aggregates(allocation),
             "eligible_share": float(villagers[..., self.poor].sum() / villagers.sum()),
-            "migration_eligible": allocation.seasonal_rate(self.poor),
+            "migration_eligible": seasonal_rate(allocation, self.poor),
             "outlay": allocation.by_season(self.grant).tolist(),
             "welfare": self._mean_gains(gains, allocation.mass),
             "welfare_baseline_weights": self._mean_gains(gains, self.baseline.mass),
-            "welfare_veil": float(gain(p, allocation.social_welfare(value), self.baseline.social_welfare(old))),
-            "accounts": {**allocation.market_accounts(), "taxes": (tax * allocation.earnings).tolist()},
+            "welfare_veil": float(gain(p, social_welfare(allocation, value), social_welfare(self.baseline, old))),
+            "accounts": {**market_accounts(self.economy, allocation), "taxes": (tax * allocation.earnings).tolist()},
         }
 
     def _mean_gains(self, gains: np.ndarray, mass: np.ndarray) -> dict[Group, float]:

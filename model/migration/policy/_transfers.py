@@ -6,6 +6,7 @@ then averaged by income quintile.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -13,10 +14,13 @@ from scipy.optimize import brentq
 from model._errors import InfeasibleError
 from model.migration._experiment import control_plans, seasonal_chance, surprise_offer
 from model.migration._options import CHOICE, FARM, GOOD, N_FARM_OPTIONS, SEASONAL, VILLAGERS
-from model.migration._plans import Plans
 from model.migration._solution import Solution
-from model.migration.policy._allocation import Allocation, gain, utility, value_without_taste_shocks
+from model.migration.policy._market import gain, seasonal_rate
 from model.migration.policy._results import Offer, OfferName
+from model.spatial._allocation import Allocation
+from model.spatial._offer import mean_strict_gain, present_value_of_scale
+from model.spatial._plans import Plans
+from model.spatial._welfare import utility
 
 _STAY = CHOICE == "stay"
 
@@ -73,14 +77,16 @@ class Offers:
             "workfare": self._summary(wage, *surprise_offer(self.market, wage * _STAY)),
         }
 
+    @cached_property
+    def _value_of_scale(self) -> np.ndarray:
+        return present_value_of_scale(self.market)
+
     def _summary(self, amount: float, value: np.ndarray, plans: Plans) -> Offer:
         market, p, sample = self.market, self.parameters, self.sample
         # Values are only compared where somebody is offered the transfer.
         offered = sample > 0
-        welfare, strict = np.zeros((2, *sample.shape))
-        new, old = value[offered], self.baseline[offered]
-        plain = value_without_taste_shocks(p)[self._states][offered]
-        welfare[offered], strict[offered] = gain(p, new, old), gain(p, new - old + plain, plain)
+        welfare = np.zeros_like(sample)
+        welfare[offered] = gain(p, value[offered], self.baseline[offered])
         moves = seasonal_chance(plans)
 
         good = market.mass[:, GOOD]
@@ -93,9 +99,9 @@ class Offers:
             "migration_by_quintile": (quintiles @ (sample * moves).sum(axis=(0, 2, 3))).tolist(),
             "welfare": float(np.vdot(sample, welfare)),
             "migration": float(np.vdot(sample, moves)),
-            "welfare_strict": float(np.vdot(sample, strict)),
+            "welfare_strict": mean_strict_gain(market, GOOD, sample, value, self._value_of_scale),
             "welfare_all_rural": float(covered * np.vdot(sample, welfare)),
-            "migration_all_rural": float(Allocation.of(market).seasonal_rate() + covered * induced),
+            "migration_all_rural": float(seasonal_rate(Allocation.of(market)) + covered * induced),
         }
 
 

@@ -7,18 +7,15 @@ from model import InfeasibleError, ModelInputError, NotConvergedError
 from model.migration import Parameters, policy
 from model.migration._experiment import surprise_offer
 from model.migration._options import GOOD, PLACE, R0, SEASONAL
-from model.migration._plans import forward
 from model.migration.policy import _permanent, _planner
-from model.migration.policy._allocation import (
-    Allocation,
-    clearing_wages,
-    farm_income,
-    solve_market,
-    taste_gain,
-    utility,
-)
 from model.migration.policy._decomposition import factors, welfare_from_factors
+from model.migration.policy._market import aggregates, solve_market
 from model.migration.policy._transfers import Offers
+from model.spatial import _planner as general_planner
+from model.spatial._allocation import Allocation
+from model.spatial._plans import forward
+from model.spatial._wages import relative_wages
+from model.spatial._welfare import social_welfare, taste_gain, utility, value_of
 from tests.helpers import SMALL, assert_matches, reference
 
 REFERENCE = reference("policy_reference")
@@ -134,11 +131,11 @@ def test_offers_are_ordered_and_cost_the_same(parameters):
 def test_planner_identities(parameters, landlords_paid):
     market = solve_market(parameters)
     baseline = Allocation.of(market)
-    np.testing.assert_allclose(baseline.value(), market.value, rtol=1e-9)
-    planner = _planner.Planner(market, _planner.pareto_weights(market, 0.4), landlords_paid)
-    planned = [planner.share_out(baseline).allocation, planner.efficient().allocation]
+    np.testing.assert_allclose(value_of(baseline), market.value, rtol=1e-9)
+    planner = _planner.MigrationPlanner(market, _planner.pareto_weights(market, 0.4), landlords_paid)
+    planned = [planner.share_out(baseline).allocation, planner.efficient()[0].allocation]
     for allocation in (baseline, *planned):
-        direct = allocation.social_welfare(allocation.value(), planner.weights)
+        direct = social_welfare(allocation, value_of(allocation), planner.weights)
         assert welfare_from_factors(allocation, planner.weights, *factors(allocation)) == pytest.approx(
             direct, rel=1e-4
         )
@@ -154,9 +151,9 @@ def test_planner_identities(parameters, landlords_paid):
         np.testing.assert_allclose(factors(allocation)[0][2], 1, atol=1e-9)
 
     found = policy.planner(parameters, 0.4, landlords_paid=landlords_paid)
-    assert_matches(found["full_insurance"], baseline.aggregates() | {"decomposition": {"location": 0}}, 1e-9)
+    assert_matches(found["full_insurance"], aggregates(baseline) | {"decomposition": {"location": 0}}, 1e-9)
     assert sum(found["efficient"]["decomposition"].values()) == pytest.approx(1)
-    rescaled = _planner.Planner(market, 7 * planner.weights, landlords_paid).outcomes()
+    rescaled = _planner.MigrationPlanner(market, 7 * planner.weights, landlords_paid).outcomes()
     assert_matches(rescaled, found, 1e-7)
 
 
@@ -166,8 +163,8 @@ def discounted_objective(planner, start, plans, years=130):
     for period in range(2 * years):
         season = period % 2
         now = Allocation(economy, np.stack([mass, mass], axis=1), economy.income, plans)
-        wages = clearing_wages(economy, now.rural_labour, planner.baseline.rural_labour)
-        now = planner.share_out(replace(now, income=farm_income(economy, wages))).allocation
+        wages = relative_wages(now, planner.baseline)
+        now = planner.share_out(replace(now, income=economy.income_at(wages))).allocation
         flow = now.flow * utility(economy, now.plans) + now.mass[:, :, :, PLACE] * taste_gain(economy, plans)
         total += economy.parameters.beta**period * planner.weights @ flow[:, season].sum(axis=(1, 2, 3))
         mass = np.array([forward(economy, plans[z, season], economy.planned, each) for z, each in enumerate(mass)])
@@ -177,8 +174,8 @@ def discounted_objective(planner, start, plans, years=130):
 @pytest.mark.parametrize(("as_published", "improvable"), [(False, False), (True, True)])
 def test_no_perturbation_helps_our_planner_but_one_helps_the_published(as_published, improvable):
     market = solve_market(Parameters(**SMALL, as_published=as_published))
-    planner = _planner.Planner(market, _planner.pareto_weights(market, 0.25))
-    best = planner.efficient().allocation
+    planner = _planner.MigrationPlanner(market, _planner.pareto_weights(market, 0.25))
+    best = planner.efficient()[0].allocation
     start, random = best.mass[:, GOOD], np.random.default_rng(0)
     assert start[:, :, R0].sum() > 0.05
     directions = [SEASONAL[:, None], *random.normal(size=(2, *best.plans.prob.shape))]
@@ -203,7 +200,9 @@ def test_positive_values_give_no_gain():
         policy.transfers(Parameters(**SMALL, sigma_nu=5.0))
 
 
-@pytest.mark.parametrize(("module", "analysis"), [(_permanent, policy.permanent_transfer), (_planner, policy.planner)])
+@pytest.mark.parametrize(
+    ("module", "analysis"), [(_permanent, policy.permanent_transfer), (general_planner, policy.planner)]
+)
 def test_no_convergence_gives_no_number(monkeypatch, module, analysis):
     monkeypatch.setattr(module, "_MOST_STEPS", 2)
     with pytest.raises(NotConvergedError):
@@ -223,7 +222,7 @@ def test_a_guided_solution_is_the_same_to_the_printed_digits(parameters):
 
 
 def test_a_guide_that_misleads_does_not_cost_the_planners_solution(monkeypatch):
-    monkeypatch.setattr(_planner, "_GUIDED_STEPS", 1)
+    monkeypatch.setattr(general_planner, "_GUIDED_STEPS", 1)
     centre = Parameters(**SMALL)
     draw = centre.replace(ubar=2.0)
     assert_matches(policy.planner_near(centre, draw), policy.planner(draw), 2e-4)
@@ -232,8 +231,8 @@ def test_a_guide_that_misleads_does_not_cost_the_planners_solution(monkeypatch):
 @pytest.mark.parametrize("as_published", [False, True])
 def test_pooled_full_insurance_has_the_value_of_the_whole_grid(as_published):
     market = solve_market(Parameters(**SMALL, as_published=as_published))
-    planner = _planner.Planner(market, _planner.pareto_weights(market, 0.4))
+    planner = _planner.MigrationPlanner(market, _planner.pareto_weights(market, 0.4))
     whole = planner.share_out(Allocation.of(market)).allocation
     assert planner.outcomes()["full_insurance"]["social_welfare"] == pytest.approx(
-        whole.social_welfare(whole.value(), planner.weights), rel=1e-9
+        social_welfare(whole, value_of(whole), planner.weights), rel=1e-9
     )

@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from model import InfeasibleError, ModelInputError, NotConvergedError, migration
-from model.migration import Parameters, _distribution, _household
+from model.migration import Parameters
 from model.migration._moments import solve_for_moments
-from model.migration._plans import forward
 from model.migration._primitives import pareto_types, rouwenhorst
 from model.migration._solution import solve
+from model.spatial import _distribution, _household
+from model.spatial._plans import forward
 from tests.helpers import SMALL, assert_matches, reference
 from tests.model.migration import brute_force
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy import ndarray, uint64
 
-from model.migration._kernels import inline, kernel
+from model.spatial._kernels import inline, kernel
 
 UNAFFORDABLE = -1e10
 _HUGE = 1e100

@@ -8,11 +8,11 @@ from pathlib import Path
 def test_kernels_compile_where_nothing_is_writable(root, tmp_path):
     """A file in each cache folder's place blocks even root."""
     shutil.copytree(root / "model", tmp_path / "model", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in ("model/migration/_kernels/__pycache__", "home"):
+    for blocked in ("model/spatial/_kernels/__pycache__", "home"):
         (tmp_path / blocked).touch()
     environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     code = (
-        "import numpy as np; from model.migration._kernels import transition as t; "
+        "import numpy as np; from model.spatial._kernels import transition as t; "
         "print(t.__file__, t._dot(np.ones(3), np.ones(3)), t._dot.stats.cache_path)"
     )
     out = subprocess.check_output(

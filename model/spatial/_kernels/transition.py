@@ -1,6 +1,7 @@
 """The backward and forward operators of given choices, and linear systems in them.
 
-Arrays are [shock, place or option, asset], for one type; `solve_year` takes both seasons' choices.
+Arrays are [shock, place or option, asset], for one type; `solve_year` takes all seasons' choices. Option o leads to the
+place `next_place[o, k]` with `chance[o, k]`, and k takes at least two values.
 """
 
 import math
@@ -8,7 +9,7 @@ import math
 import numpy as np
 from numpy import ndarray, uint64
 
-from model.migration._kernels import inline, kernel
+from model.spatial._kernels import inline, kernel
 
 _ONE = uint64(1)
 
@@ -30,34 +31,35 @@ def _mix(chances: ndarray, rows: ndarray, out: ndarray) -> None:
 
 
 @inline
-def _lottery(destination: ndarray, o: int) -> tuple[int, int, float]:
-    """The (at most) two places to which an option leads, and the chance of the first."""
-    first, second = 0, destination.shape[1] - 1
-    while destination[o, first] == 0.0:
-        first += 1
-    while destination[o, second] == 0.0:
-        second -= 1
-    return first, second, destination[o, first]
+def _after_option(o: int, next_place: ndarray, chance: ndarray, by_place: ndarray, out: ndarray) -> None:
+    """The mean of `by_place` over the places to which option o leads. Two are usual, and take one pass."""
+    first, second = next_place[o, 0], next_place[o, 1]
+    first_chance, second_chance = chance[o, 0], chance[o, 1]
+    for a in range(len(out)):
+        out[a] = first_chance * by_place[first, a] + second_chance * by_place[second, a]
+    for k in range(2, next_place.shape[1]):
+        other, other_chance = next_place[o, k], chance[o, k]
+        for a in range(len(out)):
+            out[a] += other_chance * by_place[other, a]
 
 
 @kernel
-def expect(value: ndarray, shock_transition: ndarray, destination: ndarray, future: ndarray) -> None:
-    """Next season's expected `value` after each option, by assets carried over. Writes `future`."""
+def expect(value: ndarray, shock_transition: ndarray, next_place: ndarray, chance: ndarray, future: ndarray) -> None:
+    """Next season's expected `value` after each of the first options, by assets carried over. Writes `future`."""
     n_shocks, n_places, n_assets = value.shape
     mixed = np.empty((n_places, n_assets))
     for s in range(n_shocks):
         _mix(shock_transition[s], value.reshape(n_shocks, -1), mixed.reshape(-1))
-        for o in range(len(destination)):
-            p, q, chance = _lottery(destination, o)
-            for a in range(n_assets):
-                future[s, o, a] = chance * mixed[p, a] + (1.0 - chance) * mixed[q, a]
+        for o in range(future.shape[1]):
+            _after_option(o, next_place, chance, mixed, future[s, o])
 
 
 @kernel
 def backward(
     value: ndarray,
     shock_transition: ndarray,
-    destination: ndarray,
+    next_place: ndarray,
+    chance: ndarray,
     place: ndarray,
     prob: ndarray,
     segment: ndarray,
@@ -74,9 +76,7 @@ def backward(
             for a in range(n_assets):
                 out[s, here, a] = 0.0
         for o in range(len(place)):
-            p, q, chance = _lottery(destination, o)
-            for a in range(n_assets):
-                future[a] = chance * mixed[p, a] + (1.0 - chance) * mixed[q, a]
+            _after_option(o, next_place, chance, mixed, future)
             # The look-ups cannot vectorise, so they get a loop of their own.
             for a in range(n_assets):
                 j = uint64(segment[s, o, a])
@@ -90,7 +90,8 @@ def backward(
 def forward(
     mass: ndarray,
     shock_transition: ndarray,
-    destination: ndarray,
+    next_place: ndarray,
+    chance: ndarray,
     place: ndarray,
     prob: ndarray,
     segment: ndarray,
@@ -111,12 +112,11 @@ def forward(
                 upper = flow * weight[s, o, a]
                 staying[j] += flow - upper
                 rising[j + _ONE] += upper
-            p, q, chance = _lottery(destination, o)
-            for a in range(n_assets):
-                moved[s, p, a] += chance * (staying[a] + rising[a])
-            if q != p:
-                for a in range(n_assets):
-                    moved[s, q, a] += (1.0 - chance) * (staying[a] + rising[a])
+            for k in range(next_place.shape[1]):
+                there, share = next_place[o, k], chance[o, k]
+                if share > 0.0:
+                    for a in range(n_assets):
+                        moved[s, there, a] += share * (staying[a] + rising[a])
             for a in range(n_assets):
                 staying[a] = rising[a] = 0.0
     for s in range(n_shocks):
@@ -162,7 +162,8 @@ def solve_year(
     discount: float,
     scale: ndarray,
     shock_transition: ndarray,
-    destination: ndarray,
+    next_place: ndarray,
+    chance: ndarray,
     place: ndarray,
     prob: ndarray,
     segment: ndarray,
@@ -171,8 +172,9 @@ def solve_year(
     basis: ndarray,
     out: ndarray,
 ) -> None:
-    """One GMRES cycle on (I - discount * T) x = right_side, with T a year backward, or forward if `transposed`.
+    """One cycle of Saad and Schultz's GMRES on (I - discount * T) x = right_side.
 
+    T is a year backward, or forward if `transposed`.
     Writes the workspace `basis` and the solution `out`. `tolerance` is on the norm of residual / scale.
     Backward, x is sought as scale * y plus a multiple of mean(y), which removes T's eigenvalue of one.
     """
@@ -180,7 +182,8 @@ def solve_year(
     level = 0.0 if transposed else discount / (1.0 - discount) / size
     scales, x = scale.reshape(size), out.reshape(size)
     per_scale = 1.0 / scales
-    halfway = np.empty_like(right_side)
+    n_seasons = len(prob)
+    midyear = np.empty((2, *shape))
     triangle, rotations, residual = np.zeros((most, most + 1)), np.empty((most, 2)), np.zeros(most + 1)
 
     newest = basis[0]
@@ -198,13 +201,16 @@ def solve_year(
             x[i] = scales[i] * newest[i] + level * total
 
         newest = basis[steps + 1]
-        year = newest.reshape(shape)
-        if transposed:
-            forward(out, shock_transition, destination, place, prob[0], segment[0], weight[0], halfway)
-            forward(halfway, shock_transition, destination, place, prob[1], segment[1], weight[1], year)
-        else:
-            backward(out, shock_transition, destination, place, prob[1], segment[1], weight[1], halfway)
-            backward(halfway, shock_transition, destination, place, prob[0], segment[0], weight[0], year)
+        source = out
+        for step in range(n_seasons):
+            result = newest.reshape(shape) if step == n_seasons - 1 else midyear[step % 2]
+            if transposed:
+                i = step
+                forward(source, shock_transition, next_place, chance, place, prob[i], segment[i], weight[i], result)
+            else:
+                i = n_seasons - 1 - step
+                backward(source, shock_transition, next_place, chance, place, prob[i], segment[i], weight[i], result)
+            source = result
         for i in range(size):
             newest[i] = (x[i] - discount * newest[i]) * per_scale[i]
 
