@@ -81,6 +81,7 @@ class LoadedFile:
         except (Exception, SystemExit) as error:
             raise InputError(
                 f"The model file {self._path} fails when it is loaded:\n{users_traceback(error)}"
+                + _if_a_file_hides_a_package(error, self._folder)
             ) from None
         finally:
             files = {
@@ -126,6 +127,13 @@ class LoadedFile:
             finally:
                 self._neighbours |= {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
                 sys.modules.update(hidden)
+
+
+def _if_a_file_hides_a_package(error: BaseException, folder: Path) -> str:
+    name = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
+    if not name or not (folder / f"{name}.py").is_file():
+        return ""
+    return f"\nThere, {name} means your own {name}.py. If you meant a package of that name, rename the file."
 
 
 def _name_of(place: str) -> str:

@@ -116,6 +116,13 @@ def test_bad_input_gets_one_message(cli, configuration, phrases):
     assert not Path("runs").exists()
 
 
+def test_a_file_that_hides_the_package_it_imports_is_told_so(cli):
+    Path("model.py").write_text("from model import spatial\n")
+    Path("c.toml").write_text("model = 'model.py:moments'")
+    outcome = cli("estimate", "c.toml")
+    assert outcome.status == 2 and "your own model.py" in outcome.err and "rename the file" in outcome.err
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("blow", [pytest.param(signal.SIGKILL, marks=pytest.mark.thorough), signal.SIGINT])
 def test_an_interrupted_run_ends_as_an_unbroken_one(here, command, cli, blow, no_figures):
