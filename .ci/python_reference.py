@@ -5,7 +5,16 @@ import inspect
 import re
 import sys
 
-MODULES = ("smm", "data_moments", "results", "model", "model.migration", "model.migration.policy", "model.education")
+MODULES = (
+    "smm",
+    "data_moments",
+    "results",
+    "model",
+    "model.spatial",
+    "model.migration",
+    "model.migration.policy",
+    "model.education",
+)
 # The methods that results inherit.
 SHARED = ("report", "summary", "to_latex", "plot")
 OPENING = """# Python reference

@@ -2,7 +2,6 @@
 
 import itertools
 import statistics
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 import data_moments
 import smm
 from benchmarks.baseline import value_iteration
-from benchmarks.measuring import Bench, baseline_seconds, seconds
+from benchmarks.measuring import Bench, baseline_seconds, seconds, time_and_memory
 from model import migration
 from model.migration._solution import solve
 from results._migration.description import BOUNDS
@@ -49,15 +48,6 @@ def compilation(bench: Bench) -> None:
     bench.record("smm --help, s", seconds(lambda: bench.smm("--help"), 3), most=0.5)
 
 
-def _cost(call: Callable[[], Any], repeats: int) -> np.ndarray:
-    elapsed = seconds(call, repeats)
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array([elapsed, peak])
-
-
 def _panel(households: int) -> None:
     data_moments.panel_moments(migration.simulate(households=households))
 
@@ -80,6 +70,6 @@ def scaling(bench: Bench) -> None:
     }
     _panel(100)
     for name, (make, size, repeats) in sized.items():
-        time_ratio, memory_ratio = _cost(make(10 * size), repeats) / _cost(make(size), repeats)
+        time_ratio, memory_ratio = time_and_memory(make(10 * size), repeats) / time_and_memory(make(size), repeats)
         bench.record(f"Ten times the {name}: time", time_ratio, most=15)
         bench.record(f"Ten times the {name}: memory", memory_ratio, most=10.5)

@@ -7,11 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 from benchmarks.baseline import value_iteration
@@ -28,6 +30,15 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
         call()
         times.append(time.perf_counter() - began)
     return statistics.median(times)
+
+
+def time_and_memory(call: Callable[[], Any], repeats: int) -> np.ndarray:
+    elapsed = seconds(call, repeats)
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([elapsed, peak])
 
 
 def baseline_seconds() -> float:

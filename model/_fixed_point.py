@@ -1,9 +1,20 @@
 """Fixed points of a few dozen unknowns, such as prices.
 
-Anderson mixing needs no start. Broyden's method can start from what a similar economy showed.
+Anderson mixing needs no start. Broyden's method can start from what a similar economy showed. Powell's method
+takes more steps than either, and succeeds where the gaps are far from linear in the unknowns.
 """
 
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
+
+# Finite differences take steps of 1e-5, which is the root of this. Gaps are good to about 1e-10.
+_SQUARED_DIFFERENCE_STEP = 1e-10
+# The first step is at most about this long in each unknown.
+_FIRST_STEP = 0.05
+_FRESH_STARTS = 3
 
 
 class Anderson:
@@ -47,3 +58,34 @@ class Broyden:
 def newton_response(gap: np.ndarray, nudged: list[np.ndarray], nudge: float) -> np.ndarray:
     """From the gap at a point, and the gaps with each coordinate in turn raised by `nudge`."""
     return np.linalg.pinv((gap - np.array(nudged)).T / nudge)
+
+
+class _CloseEnoughError(Exception):
+    """Ends a search in scipy, whose own tolerance is on the steps and not on the gaps."""
+
+
+def powell_root(gap_at: Callable[[np.ndarray], np.ndarray], start: np.ndarray, aim: float) -> np.ndarray:
+    """A point whose gaps are all below `aim`, or else the best that was found, by Powell's (1970) hybrid method.
+
+    The unknowns should be logarithms, or else of a size near one.
+    """
+    from scipy.optimize import root
+
+    best, least = start, math.inf
+
+    def gap_around(ones: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        # MINPACK's steps are in proportion to its unknowns, so those are kept near one.
+        nonlocal best, least
+        point = centre + ones - 1
+        gap = gap_at(point)
+        if np.abs(gap).max() < least:
+            best, least = point, float(np.abs(gap).max())
+        if least < aim:
+            raise _CloseEnoughError
+        return gap
+
+    options = {"eps": _SQUARED_DIFFERENCE_STEP, "factor": _FIRST_STEP, "xtol": 0.0}
+    with suppress(_CloseEnoughError):
+        for _ in range(_FRESH_STARTS):
+            root(gap_around, np.ones(len(start)), args=(best,), method="hybr", options=options)
+    return best

@@ -80,8 +80,3 @@ def solve_for_moments(parameters: Parameters, previous: Solution | None = None) 
         solution = solve(parameters, solution, tight=True)
         found = moments_of(solution)
     return solution, found
-
-
-def share_at_asset_ceiling(solution: Solution) -> float:
-    """The share of households at the top of the asset grid, over both seasons."""
-    return float(solution.mass[..., -1].sum() / 2)

@@ -15,6 +15,8 @@ from model.spatial._arrays import as_array, checked, checked_chances, with_infin
 MOST_CHOICES = 30_000_000
 # The linear solver keeps 60 vectors over one type's states in one season, so this is about 1.4 GB.
 MOST_STATES = 3_000_000
+# The chain between places is a dense matrix, and is solved in a second or so at this size.
+MOST_PLACES = 2000
 # A chain is a dense matrix, and the index of a level of savings is stored in 16 bits.
 LONGEST_AXES = {"shock": 1000, "location": 1000, "experience": 100, "asset": 10_000}
 
@@ -88,8 +90,16 @@ class Economy:
         return f"Economy({sizes})"
 
 
-def location_names(economy: Economy) -> tuple[str, ...]:
-    return tuple(economy.locations or map(str, range(np.shape(economy.moving_cost)[0])))
+def location_index(economy: Economy, location: int | str) -> int:
+    """A location's number, given that or its name."""
+    names = list(economy.locations or ())
+    if not isinstance(location, str):
+        last = len(np.asarray(economy.moving_cost)) - 1
+        return int(Domain(0, last, "[]", whole=True).checked("location", location))
+    if location not in names:
+        remedy = f"It has: {', '.join(names)}." if names else "Its locations have no names, so give a number."
+        raise ModelInputError(f"The economy has no location {location!r}. {remedy}")
+    return names.index(location)
 
 
 def _sizes(economy: Economy) -> dict[str, int]:
@@ -116,6 +126,7 @@ def _check_size(sizes: dict[str, int], moves: int) -> None:
     states = math.prod(sizes[axis] for axis in ("shock", "location", "experience", "asset"))
     choices = moves * math.prod(sizes[axis] for axis in ("type", "season", "shock", "experience", "asset"))
     for what, size, most in (
+        ("locations * levels of experience", sizes["location"] * sizes["experience"], MOST_PLACES),
         ("shocks * locations * levels of experience * asset points", states, MOST_STATES),
         ("types * seasons * shocks * allowed moves * levels of experience * asset points", choices, MOST_CHOICES),
         ("allowed moves * levels of experience squared", moves * sizes["experience"] ** 2, MOST_CHOICES),

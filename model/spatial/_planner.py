@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from model._errors import InfeasibleError, NotConvergedError
-from model._fixed_point import Anderson, Broyden, newton_response
+from model._fixed_point import Anderson, Broyden, newton_response, powell_root
 from model.spatial._allocation import Allocation
 from model.spatial._distribution import stationary_distribution
 from model.spatial._household import TIGHT_TOLERANCE, solve_values
@@ -34,7 +34,10 @@ from model.spatial._welfare import (
     value_of,
 )
 
-_TOLERANCE, _DAMPING, _MOST_STEPS = 1e-9, 0.3, 300
+_TOLERANCE, _DAMPING, _MOST_STEPS = 1e-9, 0.3, 100
+# Very elastic labour magnifies rounding errors, so the tolerance may be out of reach.
+_ACCEPTED = 1e-6
+_NOT_CONVERGED = "The planner's wages and consumption did not converge (last change {change:.1e})."
 _ROUGH_TOLERANCE, _ROUGH_VALUE_TOLERANCE, _GUIDED_STEPS, _NUDGE = 1e-5, 1e-5, 8, 1e-4
 # The planner holds no assets, but the operators interpolate between two points. Everyone stays on the first.
 _ASSET_POINTS = 2
@@ -70,7 +73,9 @@ def _by_type(by_option: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Planned:
+class Shared:
+    """An allocation whose consumption the planner has shared out."""
+
     allocation: Allocation
     level: np.ndarray  # by season: the consumption above subsistence at a Pareto weight and a disutility of one
 
@@ -80,7 +85,7 @@ class _Solved:
     point: np.ndarray  # the logs of the wages that can move, then of each season's level
     gap: np.ndarray
     values: np.ndarray
-    planned: Planned
+    planned: Shared
 
 
 @dataclass(frozen=True)
@@ -115,14 +120,14 @@ class Planner:
         slope = float(self.weights @ self._market.marginal_value_of_scale)
         return float(strict_gain(self.economy.risk_aversion, welfare - self.market_welfare, slope))
 
-    def full_insurance(self) -> tuple[Planned, float]:
+    def full_insurance(self) -> tuple[Shared, float]:
         """The market's moves with output shared, and the social welfare of that."""
         shared = self.share_out(self.baseline)
         from_consumption = _by_type(self._market.discounted_flow * utility(self.economy, shared.allocation.plans))
         # Pooling hides how choices vary with assets, so the taste shocks are taken from the market itself.
         return shared, float(self.weights @ (from_consumption + self._market.other_rewards))
 
-    def efficient(self) -> tuple[Planned, float]:
+    def efficient(self) -> tuple[Shared, float]:
         """The planner's own moves, and their social welfare."""
         best = self._solve().planned
         return best, social_welfare(best.allocation, value_of(best.allocation, self._rough), self.weights)
@@ -132,7 +137,7 @@ class Planner:
         nudged = [self._at(solved.point + step, solved).gap for step in _NUDGE * np.eye(len(solved.point))]
         return Guide(solved.point - self._insured_point(), newton_response(solved.gap, nudged, _NUDGE), solved)
 
-    def share_out(self, allocation: Allocation) -> Planned:
+    def share_out(self, allocation: Allocation) -> Shared:
         """The same choices, with each season's resources divided as the planner would."""
         left = allocation.output - allocation.moving_costs - self.withheld - self.economy.subsistence
         level = left / allocation.by_season(self._claim)
@@ -142,7 +147,7 @@ class Planner:
             )
         consumption = self.economy.subsistence + level[:, None, None, None] * self._claim
         plans = replace(allocation.plans, consumption=np.broadcast_to(consumption, allocation.plans.prob.shape))
-        return Planned(replace(allocation, plans=plans), level)
+        return Shared(replace(allocation, plans=plans), level)
 
     def allocation_of(self, plans: Plans, previous: Allocation | None = None) -> Allocation:
         """The long run of some choices, with workers paid their marginal product."""
@@ -181,7 +186,7 @@ class Planner:
         tolerance = _ROUGH_VALUE_TOLERANCE if self._rough else TIGHT_TOLERANCE
         return solve_values(economy, step, plans, tolerance, previous), plans
 
-    def _point_of(self, planned: Planned) -> np.ndarray:
+    def _point_of(self, planned: Shared) -> np.ndarray:
         wages = relative_wages(planned.allocation, self.baseline)
         return np.log([*wages[self._wage_moves], *planned.level])
 
@@ -209,7 +214,7 @@ class Planner:
             if not np.isfinite(change):
                 break
             point = propose(point, solved.gap)
-        raise NotConvergedError(f"The planner's wages and consumption did not converge (last change {change:.1e}).")
+        raise NotConvergedError(_NOT_CONVERGED.format(change=change))
 
     def _solve(self) -> _Solved:
         start = self._insured_point()
@@ -220,4 +225,20 @@ class Planner:
                     start + guide.shift, guide.solved, Broyden(guide.response, longest=0.1), _GUIDED_STEPS
                 )
         mix = Anderson(memory=len(start), longest=0.1)
-        return self._iterate(start, None, lambda point, gap: mix(point, _DAMPING * gap), _MOST_STEPS)
+        with suppress(InfeasibleError, NotConvergedError):
+            return self._iterate(start, None, lambda point, gap: mix(point, _DAMPING * gap), _MOST_STEPS)
+        return self._by_powells_method(start)
+
+    def _by_powells_method(self, start: np.ndarray) -> _Solved:
+        """For economies whose labour is so elastic that iteration overshoots."""
+        solved = self._at(start, None)
+
+        def gap_at(point: np.ndarray) -> np.ndarray:
+            nonlocal solved
+            solved = self._at(point, solved)
+            return solved.gap
+
+        change = np.abs(gap_at(powell_root(gap_at, start, _TOLERANCE))).max()
+        if not change < _ACCEPTED:
+            raise NotConvergedError(_NOT_CONVERGED.format(change=change))
+        return solved

@@ -1,6 +1,7 @@
 """What households do in each state, and the operators that follow from it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -78,6 +79,16 @@ def forward(economy: Primitives, plans: Plans, destinations: Destinations, mass:
     return out
 
 
+class Aggregation(NamedTuple):
+    """A preconditioner: to a vector it adds `spread` times (`response` @ the vector's total in each place)."""
+
+    spread: np.ndarray  # [shock, place, asset]
+    response: np.ndarray  # [place, place]
+
+
+_NO_AGGREGATION = Aggregation(np.empty((0, 0, 0)), np.empty((0, 0)))
+
+
 class YearSolver:
     """Solves (I - discount * T) x = b for one type at a time, where T spans a year from the first season."""
 
@@ -86,11 +97,21 @@ class YearSolver:
         self._discount, self._transposed = discount, transposed
         self._basis = np.empty((0, 0))
 
-    def __call__(self, plans: Plans, right_side: np.ndarray, scale: np.ndarray, tolerance: float) -> np.ndarray:
+    def __call__(
+        self,
+        plans: Plans,
+        right_side: np.ndarray,
+        scale: np.ndarray,
+        tolerance: float,
+        aggregation: Aggregation | None = None,
+    ) -> np.ndarray:
         """One GMRES cycle toward the tolerance. Callers check the true residual, and call again."""
         if not self._basis.size:
             self._basis = np.empty((_KRYLOV_VECTORS, right_side.size))
         out = np.empty_like(right_side)
         year = _operator(self._economy, plans, self._destinations)
-        transition.solve_year(right_side, self._transposed, self._discount, scale, *year, tolerance, self._basis, out)
+        spread, response = aggregation or _NO_AGGREGATION
+        transition.solve_year(
+            right_side, self._transposed, self._discount, scale, spread, response, *year, tolerance, self._basis, out
+        )
         return out

@@ -39,6 +39,11 @@ class SteadyState:
             mass /= mass.sum(axis=(0, 2, 3, 4), keepdims=True)
         return mass
 
+    @property
+    def share_at_asset_ceiling(self) -> float:
+        """The share of households at the top of the asset grid, over all seasons."""
+        return float(self.mass[..., -1].sum() / self.economy.n_seasons)
+
 
 def steady_state(economy: Primitives, budget: Budget, previous: SteadyState | None, tight: bool) -> SteadyState:
     """Solve the economy, to rounding error if `tight`.

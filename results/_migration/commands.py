@@ -70,7 +70,7 @@ def moments(
         *simulated_note(setup.simulated),
     ]
     table = Table("moments", "Moments of the migration model", columns, rows, notes).without_empty_columns()
-    ceiling, warnings = migration.share_at_asset_ceiling(solution), [*setup.notices, *ceiling_warnings(solution)]
+    ceiling, warnings = solution.share_at_asset_ceiling, [*setup.notices, *ceiling_warnings(solution)]
     document = {"parameters": parameters.as_dict(), "moments": found, "share_at_asset_ceiling": ceiling}
     report = Report(table.title, document, [Section("Moments", tables=[table], brief=True)], warnings)
     return stated(report, description, FINAL, settings, from_run)

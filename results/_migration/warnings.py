@@ -1,6 +1,6 @@
 """The warnings about a migration economy and its policy analysis."""
 
-from model.migration import Solution, share_at_asset_ceiling
+from model.migration import Solution
 from smm.fit import Caution, Notice
 
 ASSET_CEILING = Caution(
@@ -34,5 +34,5 @@ FAILED_DRAWS = Caution(
 
 
 def ceiling_warnings(solution: Solution) -> list[Notice]:
-    share = share_at_asset_ceiling(solution)
+    share = solution.share_at_asset_ceiling
     return [ASSET_CEILING(share=share)] if share > 0.1 else []

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def ceiling_text(solution: migration.Solution) -> str:
-    return ASSET_CEILING.message.format(share=migration.share_at_asset_ceiling(solution))
+    return ASSET_CEILING.message.format(share=solution.share_at_asset_ceiling)
 
 
 def who_migrates(values: Values) -> list[smm.Exhibit]:

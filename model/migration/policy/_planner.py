@@ -20,7 +20,7 @@ from model.migration.policy._decomposition import Factors, decompose, factors
 from model.migration.policy._market import accounts, aggregates, gain, rural_labour, solve_market
 from model.migration.policy._results import Outcome, Outcomes
 from model.spatial._allocation import Allocation
-from model.spatial._planner import Guide, MarketSums, Planned, Planner
+from model.spatial._planner import Guide, MarketSums, Planner, Shared
 
 
 def pareto_weights(market: Solution, alpha_z: float) -> np.ndarray:
@@ -91,7 +91,7 @@ class MigrationPlanner(Planner):
             "weights": self.weights.tolist(),
         }
 
-    def _outcome(self, planned: Planned, welfare: float, parts: Factors, by_type: list[list[float]]) -> Outcome:
+    def _outcome(self, planned: Shared, welfare: float, parts: Factors, by_type: list[list[float]]) -> Outcome:
         economy = self._own_economy
         return {
             "welfare_gain": float(gain(economy.parameters, welfare, self.market_welfare)),

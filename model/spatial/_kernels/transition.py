@@ -156,11 +156,27 @@ def _orthogonalise(x: ndarray, basis: ndarray, count: int, loadings: ndarray) ->
 
 
 @kernel
+def _add_response_of_places(x: ndarray, spread: ndarray, response: ndarray) -> None:
+    """Adds `spread` times (`response` @ x's total in each place) to x. Nothing happens if they are empty."""
+    n_shocks, n_places, _ = spread.shape
+    totals = np.zeros(n_places)
+    for s in range(n_shocks):
+        for p in range(n_places):
+            totals[p] += x[s, p].sum()
+    for p in range(n_places):
+        change = _dot(response[p], totals)
+        for s in range(n_shocks):
+            _add(x[s, p], change, spread[s, p])
+
+
+@kernel
 def solve_year(
     right_side: ndarray,
     transposed: bool,
     discount: float,
     scale: ndarray,
+    spread: ndarray,
+    response: ndarray,
     shock_transition: ndarray,
     next_place: ndarray,
     chance: ndarray,
@@ -177,6 +193,7 @@ def solve_year(
     T is a year backward, or forward if `transposed`.
     Writes the workspace `basis` and the solution `out`. `tolerance` is on the norm of residual / scale.
     Backward, x is sought as scale * y plus a multiple of mean(y), which removes T's eigenvalue of one.
+    Forward, x may be sought as y plus the response of the places to y.
     """
     shape, size, most = right_side.shape, right_side.size, len(basis) - 1
     level = 0.0 if transposed else discount / (1.0 - discount) / size
@@ -199,6 +216,7 @@ def solve_year(
             total += newest[i]
         for i in range(size):
             x[i] = scales[i] * newest[i] + level * total
+        _add_response_of_places(out, spread, response)
 
         newest = basis[steps + 1]
         source = out
@@ -235,3 +253,4 @@ def solve_year(
     shift = level * x.sum()
     for i in range(size):
         x[i] = scales[i] * x[i] + shift
+    _add_response_of_places(out, spread, response)

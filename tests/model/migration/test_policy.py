@@ -205,6 +205,7 @@ def test_positive_values_give_no_gain():
 )
 def test_no_convergence_gives_no_number(monkeypatch, module, analysis):
     monkeypatch.setattr(module, "_MOST_STEPS", 2)
+    monkeypatch.setattr("model._fixed_point._FRESH_STARTS", 0)
     with pytest.raises(NotConvergedError):
         analysis(Parameters(**SMALL))
 
