@@ -1,11 +1,13 @@
 """One `smm estimate` from raw rows."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import data_moments
 import smm
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -94,6 +96,22 @@ def test_the_earnings_example(cli):
     wide = wage_panel.load().pivot(index="nr", columns="year", values="lwage").cov()
     expected = {f"cov[{t},{t - s}]": wide.loc[t, s] for t in wide for s in wide if s <= t}
     assert len(found) == 36 and {name: row["data"] for name, row in found.items()} == pytest.approx(expected)
+
+
+def test_the_two_cities_survey_has_the_exact_moves_of_the_true_economy(here):
+    example = runpy.run_path("examples/two_cities/economy.py")
+    measured = data_moments.measure(example["survey"](), "examples/two_cities/study.toml", bootstrap=50).summary
+    offer = example["experiment"](example["TRUTH"])
+    exact = [*offer.control_moves[0, 1:], *(offer.treated_moves - offer.control_moves)[0, 1:]]
+    assert (abs(measured["value"][:4] - exact) < 3 * measured["se_robust"][:4]).all()
+
+
+@pytest.mark.thorough
+def test_the_two_cities_intervals_hold_the_truth(cli):
+    truth = runpy.run_path("examples/two_cities/economy.py")["TRUTH"]
+    assert cli("estimate", "examples/two_cities/config.toml", "--out=run").status == 0
+    found = smm.load("run").advised
+    assert all(found["low"][name] < value < found["high"][name] for name, value in truth.items())
 
 
 @pytest.mark.thorough
