@@ -57,7 +57,7 @@ class CheckedParameters:
                 continue
             if "domain" in field.metadata:
                 object.__setattr__(self, field.name, field.metadata["domain"].checked(field.name, value))
-            elif not isinstance(value, type(field.default)) or value not in field.metadata["allowed"]:
+            elif not any(isinstance(value, type(each)) and value == each for each in field.metadata["allowed"]):
                 allowed = " or ".join(str(option).lower() for option in field.metadata["allowed"])
                 raise ModelInputError(f"{field.name} = {value!r} is outside its domain. Give {allowed}.")
 

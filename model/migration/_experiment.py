@@ -4,15 +4,13 @@ import numpy as np
 
 from model._errors import InfeasibleError
 from model.migration._options import FARM, GOOD, LEAN, N_FARM_OPTIONS, PLACE, SEASONAL
-from model.migration._published import treated_destinations
+from model.migration._published import conventions
 from model.migration._solution import Solution
 from model.spatial import _offer
 from model.spatial._kernels.choice import consumption_means, outcome_sums
 from model.spatial._panel import Treatment
 from model.spatial._plans import Plans, backward, expect
 
-# The chance that a household at each of the two lowest asset points tells a surveyor that it has nothing.
-REPORTS_NO_ASSETS = (0.95, 0.05)
 # Below these, moments would be ratios of rounding errors.
 _SMALLEST_GROUP = 1e-13
 _SMALLEST_FIRST_STAGE = 1e-6
@@ -33,7 +31,7 @@ def control_plans(solution: Solution) -> Plans:
 def treatment(solution: Solution) -> Treatment:
     p = solution.economy.parameters
     plans = surprise_offer(solution, p.m_seasonal * SEASONAL)[1]
-    return Treatment(plans, treated_destinations(p, solution.economy.followed))
+    return Treatment(plans, solution.economy.followed.changed(conventions(p).treated_departures))
 
 
 def seasonal_chance(plans: Plans) -> np.ndarray:
@@ -117,7 +115,7 @@ def experiment_moments(solution: Solution) -> dict[str, float]:
     late, ols = _slopes(control, treated, economy.parameters.like_for_like)
     growth = (control.growth + treated.growth) / 2
     return {
-        "no_assets": solution.sample[..., :2].sum(axis=(0, 1, 2)) @ REPORTS_NO_ASSETS,
+        "no_assets": solution.sample[..., :2].sum(axis=(0, 1, 2)) @ conventions(economy.parameters).reports_no_assets,
         "migration_control": control.moved,
         "migration_effect": treated.moved - control.moved,
         "migration_effect_year2": treated.moved_later - control.moved_later,

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from model.migration._experiment import REPORTS_NO_ASSETS, treatment
+from model.migration._experiment import treatment
 from model.migration._options import CHOICE, GOOD, LOCATIONS
+from model.migration._published import conventions
 from model.migration._solution import Solution
 from model.spatial._panel import follow_households
 
@@ -26,7 +27,7 @@ def simulate_panel(solution: Solution, households: int, seed: int) -> "pd.DataFr
     long = follow_households(solution, GOOD, solution.sample, treatment(solution), households, _PERIODS, seed)
     assets = solution.economy.assets
     admits = np.zeros(len(assets))
-    admits[:2] = REPORTS_NO_ASSETS
+    admits[:2] = conventions(solution.economy.parameters).reports_no_assets
     choice_names, choice_of_option = np.unique(CHOICE, return_inverse=True)
     named = pd.Categorical.from_codes
     return pd.DataFrame(

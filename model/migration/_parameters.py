@@ -35,7 +35,7 @@ class Parameters(CheckedParameters):
 
     additive: bool = choice(False, True)
     savings: str = choice("smooth", "grid")
-    as_published: bool = choice(False, True)
+    as_published: bool | int = choice(False, True, 2020)
     like_for_like: bool = choice(False, True)
     n_types: int = count(24, 2, 1000)
     n_shocks: int = count(7, 2, 101)

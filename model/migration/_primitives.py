@@ -26,7 +26,7 @@ from model._errors import InfeasibleError
 from model.migration._hints import MigrationHints
 from model.migration._options import AWAY, CITY, LOCATIONS, VILLAGE, experience_transition, moving_costs
 from model.migration._parameters import Parameters
-from model.migration._published import followed_destinations
+from model.migration._published import conventions
 from model.spatial._economy import Economy as SpatialEconomy
 from model.spatial._primitives import Primitives, tabulate
 
@@ -74,7 +74,7 @@ def spatial_economy(p: Parameters) -> SpatialEconomy:
         experience_transition=experience_transition(p),
         disutility=np.where(uneasy & (not p.additive), p.ubar, 1.0),
         amenity=np.where(uneasy & p.additive, -p.ubar, 0.0),
-        assets=asset_grid(p.n_assets, p.asset_max),
+        assets=asset_grid(p.n_assets, p.asset_max, conventions(p).even_asset_grid),
         R=p.R,
         beta=p.beta,
         risk_aversion=p.risk_aversion,
@@ -90,7 +90,7 @@ def build_economy(p: Parameters) -> Economy:
     general = tabulate(spatial_economy(p))
     talent = pareto_types(p.inv_theta, p.n_types)[0]
     shock_mass = np.array([math.comb(p.n_shocks - 1, k) / 2 ** (p.n_shocks - 1) for k in range(p.n_shocks)])
-    followed = followed_destinations(p, general.planned)
+    followed = general.planned.changed(conventions(p).departures)
     general = replace(general, followed=followed, hints=MigrationHints(p, talent, shock_mass))
     return Economy(**vars(general), parameters=p, talent=talent, efficiency=_efficiency(p, 1))
 
@@ -117,7 +117,9 @@ def rouwenhorst(rho: float, n_shocks: int) -> np.ndarray:
     return transition
 
 
-def asset_grid(n_assets: int, asset_max: float) -> np.ndarray:
+def asset_grid(n_assets: int, asset_max: float, even: bool) -> np.ndarray:
+    if even:
+        return np.linspace(0, asset_max, n_assets)
     n_fine = round(_FINE_GRID_SHARE * n_assets)
     fine = np.linspace(0, _FINE_GRID_END, n_fine, endpoint=False)
     return np.concatenate([fine, np.linspace(_FINE_GRID_END, asset_max, n_assets - n_fine)])

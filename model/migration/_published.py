@@ -1,9 +1,14 @@
-"""Where the authors' programs depart from their own household problem. `as_published` turns these on.
+"""Where the authors' programs depart from their own household problem. `as_published` chooses a program.
 
-Their simulator departs from it in two transitions, while households plan as if it did not:
+Households always plan by the household problem. In the final program (`as_published = true`), the simulator departs
+from it in two transitions:
 
 1. An inexperienced urban household that pays to go home stays in the city if it draws experience.
 2. A treated, inexperienced villager who pays for a permanent move stays in the village and gains experience.
+
+The program of 2020 (`as_published = 2020`) made Tables 4, 7, 8 and 9 of their earlier appendix. It is the folder
+revision_code of mwaugh0328/welfare_migration on GitHub, at commit 1d75f52. It has the second departure and not the
+first, and in it an experienced villager who stays never loses experience.
 
 Where their planner values farm work, the two seasons' diminishing-returns factors, N^(phi - 1), are exchanged.
 
@@ -16,27 +21,40 @@ their effects:
 4. It gives seasonal migrants the gains of farm workers in the same state.
 """
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from model.migration._options import R0, R1, U0, U1, option
 from model.migration._parameters import Parameters
-from model.spatial._primitives import Destinations
 
 
-def followed_destinations(parameters: Parameters, planned: Destinations) -> Destinations:
-    """Where households end up, as opposed to where they plan to."""
+@dataclass(frozen=True)
+class Conventions:
+    """What differs between programs. Departures are {option: {place reached: chance}}."""
+
+    departures: dict[int, dict[int, float]] = field(default_factory=dict)
+    treated_departures: dict[int, dict[int, float]] = field(default_factory=dict)  # in the period of the offer
+    # The chance that a household at each of the two lowest asset points tells a surveyor that it has nothing.
+    reports_no_assets: tuple[float, float] = (0.95, 0.05)
+    even_asset_grid: bool = False
+    # The paper's formula for a gain needs negative values. Where one is not, the gain counts as 0 or is an error.
+    undefined_gain_is_zero: bool = False
+
+
+def conventions(parameters: Parameters) -> Conventions:
     if not parameters.as_published:
-        return planned
-    # An inexperienced household pays to go home, but stays in the city if it draws experience.
-    return planned.changed({option(U0, "go_home"): {R0: parameters.lam, U1: 1 - parameters.lam}})
-
-
-def treated_destinations(parameters: Parameters, followed: Destinations) -> Destinations:
-    """Where treated households end up after the period of the offer."""
-    if not parameters.as_published:
-        return followed
-    # An inexperienced villager pays for a permanent move, but stays in the village and gains experience.
-    return followed.changed({option(R0, "permanent"): {R1: 1.0}})
+        return Conventions()
+    treated = {option(R0, "permanent"): {R1: 1.0}}
+    if parameters.as_published == 2020:
+        return Conventions(
+            departures={option(R1, "stay"): {R1: 1.0}},
+            treated_departures=treated,
+            reports_no_assets=(0.9, 0.1),
+            even_asset_grid=True,
+            undefined_gain_is_zero=True,
+        )
+    return Conventions({option(U0, "go_home"): {R0: parameters.lam, U1: 1 - parameters.lam}}, treated)
 
 
 def planner_wages(parameters: Parameters, wages: np.ndarray, baseline_labour: np.ndarray) -> np.ndarray:

@@ -52,7 +52,9 @@ class Destinations:
     chance: np.ndarray
 
     def changed(self, rows: Mapping[int, Mapping[int, float]]) -> "Destinations":
-        """A copy in which some options lead elsewhere. `rows` is {option: {place: chance}}."""
+        """The same, but for some options that lead elsewhere. `rows` is {option: {place: chance}}."""
+        if not rows:
+            return self
         place, chance = self.place.copy(), self.chance.copy()
         for option, row in rows.items():
             chance[option] = 0.0

@@ -12,4 +12,9 @@ APPENDIX = "Lagakos, Mobarak and Waugh's earlier model appendix"
 
 @functools.cache
 def figures(edition: str = "published") -> Json:
-    return json.loads((resources.files(__package__) / f"{edition}.json").read_text(encoding="utf-8"))
+    """A variant that names its `program` gets that program's settings among its parameters, unless it has its own."""
+    found = json.loads((resources.files(__package__) / f"{edition}.json").read_text(encoding="utf-8"))
+    for variant in found["variants"].values():
+        if "program" in variant:
+            variant["parameters"] = found["programs"][variant["program"]] | variant["parameters"]
+    return found

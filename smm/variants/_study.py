@@ -174,7 +174,7 @@ class Study:
             if variant.weights is not None:
                 setup = replace(setup, weights=self.reader.weights(variant.weights, setup.fitted_names))
         if self.published:
-            values = {**values, **(paper.parameters if paper else {}), **setup.description.conventions}
+            values = {**values, **setup.description.conventions, **(paper.parameters if paper else {})}
         welfare = any(name in (BASELINE, *table.shown) for table in self.selection.tables.values() if table.welfare)
         solve = None if self.published and paper else variant.solve
         return Task(setup, values, again and not self.published, solve, welfare)

@@ -4,12 +4,15 @@ import math
 
 from model._domains import Domain
 from model._errors import ModelInputError
+from model.migration._experiment import seasonal_chance
+from model.migration._options import GOOD, R0
 from model.migration._parameters import Parameters
 from model.migration._solution import solve
 from model.migration.policy import _permanent, _planner, _transfers
 from model.migration.policy._market import aggregates, check_supported, market_accounts, solve_market
 from model.migration.policy._results import (
     Aggregates,
+    ChancesByAssets,
     ChancesByTalent,
     Group,
     Market,
@@ -63,6 +66,20 @@ def seasonal_chance_by_talent(parameters: Parameters) -> ChancesByTalent:
     """The chance that an inexperienced farm worker makes a seasonal move in the market."""
     solution = solve_market(parameters)
     return {"talent": solution.economy.talent.tolist(), "chances": _planner.seasonal_by_type(Allocation.of(solution))}
+
+
+def seasonal_chance_at_low_talent(parameters: Parameters) -> ChancesByAssets:
+    """The same by assets, for the type at the first quartile of talent."""
+    solution = solve_market(parameters)
+    economy = solution.economy
+    z = int(economy.type_mass.cumsum().searchsorted(0.25))
+    chances = seasonal_chance(solution.plans[z, GOOD])[:, R0]
+    return {
+        "type": z,
+        "talent": float(economy.talent[z]),
+        "assets": economy.assets.tolist(),
+        "chances": chances.tolist(),
+    }
 
 
 def permanent_transfer(

@@ -10,6 +10,7 @@ from model.migration._moments import population_moments
 from model.migration._options import FARM, GOOD, VILLAGERS
 from model.migration._parameters import Parameters
 from model.migration._primitives import Economy
+from model.migration._published import conventions
 from model.migration._solution import Solution, solve
 from model.migration.policy._results import Accounts, Aggregates, MarketAccounts
 from model.spatial._allocation import Allocation
@@ -72,9 +73,10 @@ def gain(parameters: Parameters, new: np.ndarray | float, old: np.ndarray | floa
 
     It treats all of the value as utility of consumption, and so rescales the taste shocks too.
     """
-    if not (np.all(new < 0) and np.all(old < 0)):
+    defined = (np.asarray(new) < 0) & (np.asarray(old) < 0)
+    if not (defined.all() or (conventions(parameters).undefined_gain_is_zero and defined.any())):
         raise InfeasibleError(
             "Taste shocks make some values positive at these parameters, so a gain in terms of consumption is not "
             "defined. Lower sigma_nu."
         )
-    return np.asarray(new / old) ** (1 / (1 - parameters.risk_aversion)) - 1
+    return np.where(defined, new / old, 1.0) ** (1 / (1 - parameters.risk_aversion)) - 1

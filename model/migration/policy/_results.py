@@ -80,3 +80,10 @@ class Outcomes(TypedDict):
 class ChancesByTalent(TypedDict):
     talent: list[float]
     chances: list[list[float]]  # [type][shock]
+
+
+class ChancesByAssets(TypedDict):
+    type: int
+    talent: float
+    assets: list[float]
+    chances: list[list[float]]  # [shock][asset]

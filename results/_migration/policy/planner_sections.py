@@ -1,4 +1,4 @@
-"""The planner's calculations, tables and figure.
+"""The planner's calculations and tables.
 
 Beside the chosen Pareto weights, the cases are seven values of alpha_z, Negishi weights, rents paid to landlords, and
 the authors' economy in which the LATE equals OLS.
@@ -7,23 +7,19 @@ the authors' economy in which the LATE equals OLS.
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, cast
-
-import numpy as np
+from typing import Literal, NotRequired, TypedDict, cast
 
 from model.migration import Parameters, policy
-from model.migration.policy import ChancesByTalent, Market, Outcome, Outcomes
-from results._migration.policy import layout
+from model.migration.policy import ChancesByAssets, ChancesByTalent, Market, Outcome, Outcomes
+from results._migration.policy import layout, planner_figures
 from results._migration.policy.layout import AGGREGATES
 from results._migration.published import figures
-from results._migration.who_migrates import shock_lines
 from smm.reporting import (
     RATE,
     WELFARE,
     Case,
     Cell,
     Column,
-    Figure,
     Json,
     Line,
     Section,
@@ -36,9 +32,6 @@ from smm.reporting import (
     read,
     styled,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure as Canvas
 
 PARETO_WEIGHTS = (-0.65, -0.5, -0.25, 0.0, 0.25, 0.5, 0.65)
 ALLOCATIONS: dict[Literal["full_insurance", "efficient"], str] = {
@@ -55,6 +48,7 @@ Comparisons = TypedDict(
     {
         "market": Market,
         "market_migration": ChancesByTalent,
+        "market_migration_by_assets": ChancesByAssets,
         "as_published": NotRequired[Outcomes],
         "late_equals_ols market": Market,
         "late_equals_ols": Outcomes,
@@ -91,6 +85,7 @@ def comparison_calculations(parameters: Parameters, alpha_z: float) -> dict[str,
     return {
         "market": partial(policy.market, parameters),
         "market_migration": partial(policy.seasonal_chance_by_talent, parameters),
+        "market_migration_by_assets": partial(policy.seasonal_chance_at_low_talent, parameters),
         "as_published": partial(policy.planner, parameters.replace(as_published=True), alpha_z),
         "late_equals_ols market": partial(policy.market, other),
         "late_equals_ols": partial(policy.planner, other),
@@ -124,12 +119,13 @@ def planner_sections(
     note = "Negishi weights remove the motive to redistribute between types. "
     note += "Landlords, if paid, keep their baseline rents."
     planners = case_table("planner_variants", "Other planners", variants, lines, [note])
-    caption = "The chance that an inexperienced villager makes a seasonal move before the lean season."
-    figure = Figure(
-        "planner_migration", caption, partial(_draw_migration, others["market_migration"], ours[key]["efficient"])
-    )
+    efficient = ours[key]["efficient"]
+    drawn = [
+        planner_figures.by_talent(others["market_migration"], efficient),
+        planner_figures.by_assets(others["market_migration_by_assets"], efficient),
+    ]
     return [
-        Section("The planner", tables=[main, _weights_table(ours, intervals, paper)], figures=[figure], brief=True),
+        Section("The planner", tables=[main, _weights_table(ours, intervals, paper)], figures=drawn, brief=True),
         Section("The planner: details", tables=[books, planners, _late_equals_ols_table(others)]),
     ]
 
@@ -165,18 +161,6 @@ def _late_equals_ols_table(ours: Comparisons) -> Table:
     ]
     note = "This table uses the authors' estimates for this economy, whichever parameters the other tables use."
     return case_table("late_equals_ols", "The economy in which the LATE equals OLS", cases, _FIGURES, [note])
-
-
-def _draw_migration(market: ChancesByTalent, efficient: Outcome, canvas: "Canvas") -> None:
-    pair = canvas.subplots(1, 2, sharey=True)
-    chances = {"Market": np.array(market["chances"]), "Planner": np.array(efficient["seasonal_migration_by_type"])}
-    for axes, (title, by_type) in zip(pair, chances.items(), strict=True):
-        # The last type is the whole upper tail, far to the right of the others.
-        for shock, label, colour in shock_lines(by_type.shape[1]):
-            axes.plot(market["talent"][:-1], by_type[:-1, shock], color=colour, label=label)
-        axes.set(title=title, xlabel="Urban talent", ylim=(0, 1))
-    pair[0].set_ylabel("Chance of a seasonal move")
-    canvas.legend(*pair[0].get_legend_handles_labels(), loc="outside right center", title="Income shock")
 
 
 def _market_case(market: Market, paper: Json) -> Case[Outcome]:

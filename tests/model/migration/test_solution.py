@@ -109,3 +109,13 @@ def test_solvers_say_when_they_stop_short(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)
     with pytest.raises(NotConvergedError):
         migration.moments(Parameters(**SMALL))
+
+
+def test_in_the_program_of_2020_villagers_who_stay_keep_their_experience_but_do_not_plan_to():
+    parameters = Parameters(**SMALL, as_published=2020)
+    panel = migration.simulate(parameters, households=4000)
+    stayed = panel.query("place == 'village' and experience == 1 and choice == 'stay' and period < 3").index
+    assert len(stayed) > 100 and panel["experience"][stayed + 1].all()
+    earlier, final = solve(parameters).economy, solve(parameters.replace(as_published=True)).economy
+    np.testing.assert_array_equal(earlier.planned.chance, final.planned.chance)
+    np.testing.assert_allclose(np.diff(earlier.assets), 2 / 11)
