@@ -19,7 +19,9 @@ def add_commands(app: typer.Typer) -> None:
 
     @command(education, "costs", shared="out settings")
     def education_costs(
-        flows: Annotated[Path, Argument(metavar="FLOWS", help="A table of year, origin, destination and persons.")],
+        flows: Annotated[
+            Path, Argument(metavar="FLOWS", help="A table of year, origin, destination, persons and perhaps degree.")
+        ],
         income: Annotated[Path | None, Argument(help="A table of state, year, wage_per_job and price_index.")] = None,
     ) -> None:
         """Estimate moving costs, and their elasticity, from flows."""

@@ -13,16 +13,32 @@ from results._education.warnings import COSTS_RESCALED, OTHER_PLACES
 from smm.fit import Notice
 
 _MOST_PLACES = 300
+DEGREES = ("noncollege", "college")
+_SPELLINGS_OF_DEGREES = {"NONCOLLEGE": 0, "NON-COLLEGE": 0, "0": 0, "COLLEGE": 1, "1": 1}
+
+
+def _key_column(sheet: Sheet, name: str) -> np.ndarray:
+    if name == "year":
+        return sheet.numbers(name, complete=True)
+    codes = np.strings.upper(sheet.text(name)).astype(object)
+    if name != "degree":
+        return codes
+    if not (known := np.isin(codes, list(_SPELLINGS_OF_DEGREES))).all():
+        row = int(known.argmin())
+        raise DataError(
+            f"{sheet.place(name, row)} is {sheet.text(name)[row]!r}. Give noncollege or college, or 0 or 1."
+        )
+    return np.array([DEGREES[_SPELLINGS_OF_DEGREES[code]] for code in codes], object)
+
+
+def _degree_axis(sheet: Sheet) -> dict[str, Sequence[str]]:
+    """The key `degree` and its levels, if the rows differ in it. A file of one degree counts as pooled."""
+    return {"degree": DEGREES} if "degree" in sheet.columns and len(set(sheet.text("degree"))) > 1 else {}
 
 
 def _indexed_by(sheet: Sheet, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
     """The value columns, indexed by the keys. Years are numbers, and other keys are codes in capitals."""
-    columns = {
-        name: sheet.numbers(name, complete=True)
-        if name == "year"
-        else np.strings.upper(sheet.text(name)).astype(object)
-        for name in keys
-    }
+    columns = {name: _key_column(sheet, name) for name in keys}
     frame = pd.DataFrame(columns | {name: sheet.numbers(name, complete=True) for name in values}).set_index(list(keys))
     if frame.index.has_duplicates:
         row = int(frame.index.duplicated().argmax())
@@ -52,10 +68,15 @@ def _refuse_negative(sheet: Sheet, name: str, zero_too: bool = False) -> None:
 
 
 def read_flows(path: str | Path, notices: list[Notice]) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The places, the years, and persons by [year, origin, destination]. Of US states, only the model's are kept."""
-    sheet = read_sheet(path, Wanted(["year", "origin", "destination", "persons"]), HOUSEHOLD_FILE)
+    """The places, the years, and persons by [group, year, origin, destination].
+
+    The groups are the two degrees if the file tells them apart, and otherwise there is one. Of US states, only the
+    model's are kept.
+    """
+    sheet = read_sheet(path, Wanted(["year", "origin", "destination", "persons"], ["degree"]), HOUSEHOLD_FILE)
     _refuse_negative(sheet, "persons")
-    frame = _indexed_by(sheet, ["year", "origin", "destination"], ["persons"])
+    degree = _degree_axis(sheet)
+    frame = _indexed_by(sheet, [*degree, "year", "origin", "destination"], ["persons"])
     places, years = sorted(frame.index.unique("origin")), np.sort(frame.index.unique("year"))
     if set(kim_table()[0]) <= set(places):
         if others := [place for place in places if place not in kim_table()[0]]:
@@ -68,29 +89,33 @@ def read_flows(path: str | Path, notices: list[Notice]) -> tuple[list[str], np.n
             f"{path} has the years {', '.join(f'{y:g}' for y in years[:30])}. Give five or more, with no gap."
         )
     remedy = "Give every pair, with 0 for no flow, and the stayers too."
-    flows = _as_full_array(frame, [years, places, places], path, remedy)[..., 0]
-    if not (stayers := flows.diagonal(axis1=1, axis2=2)).all():
-        year, place = np.argwhere(stayers == 0)[0]
+    flows = _as_full_array(frame, [*degree.values(), years, places, places], path, remedy)
+    flows = flows.reshape(-1, len(years), len(places), len(places))
+    if not (stayers := flows.diagonal(axis1=2, axis2=3)).all():
+        group, year, place = np.argwhere(stayers == 0)[0]
+        who = f"nobody of degree {DEGREES[group]}" if degree else "nobody"
         raise DataError(
-            f"{path} has nobody staying in {places[place]} in {years[year]:g}. Give stayers, with origin = destination."
+            f"{path} has {who} staying in {places[place]} in {years[year]:g}. Give stayers, with origin = destination."
         )
     return places, years, flows
 
 
 def read_real_wages(path: str | Path, years: np.ndarray, places: Sequence[str]) -> np.ndarray:
-    """wage_per_job over price_index, by [year, place]."""
+    """wage_per_job over price_index, by [group, year, place]. The groups are as in `read_flows`."""
     values = ["wage_per_job", "price_index"]
-    sheet = read_sheet(path, Wanted(["state", "year", *values]))
+    sheet = read_sheet(path, Wanted(["state", "year", *values], ["degree"]))
     for name in values:
         _refuse_negative(sheet, name, zero_too=True)
     remedy = f"Give every state from {years[0]:g} to {years[-1]:g}."
-    table = _as_full_array(_indexed_by(sheet, ["year", "state"], values), [years, places], path, remedy)
-    return table[..., 0] / table[..., 1]
+    degree = _degree_axis(sheet)
+    frame = _indexed_by(sheet, [*degree, "year", "state"], values)
+    table = _as_full_array(frame, [*degree.values(), years, places], path, remedy)
+    return (table[..., 0] / table[..., 1]).reshape(-1, len(years), len(places))
 
 
 def read_costs(path: str | Path, notices: list[Notice]) -> np.ndarray:
     """Moving costs between the model's states: by degree if the file has both, and otherwise pooled."""
-    degrees = ["noncollege", "college"]
+    degrees = list(DEGREES)
     sheet = read_sheet(path, Wanted(["origin", "destination"], ["pooled", *degrees]))
     given = [name for name in degrees if name in sheet.columns] or ["pooled"] * ("pooled" in sheet.columns)
     if given not in (degrees, ["pooled"]):
