@@ -37,7 +37,7 @@ def stated(
     if run is not None:
         record, usual = record_of(smm.load(run)), description.in_force({})
         fixed = {name: value for name, value in record.estimates.items() if name not in record.estimated}
-        changed = {name: value for name, value in fixed.items() if value != usual[name]} | changed
+        changed = {name: value for name, value in fixed.items() if value != usual.get(name)} | changed
         households = record.configuration.model.get("simulated")
         how = f", which fitted the moments of a simulated sample of {households:,}" if households else ""
         notes.append(f"The parameters are those of our own estimation{how}.")
@@ -46,7 +46,7 @@ def stated(
 
 
 def changed_from(usual: CheckedParameters, economy: Values) -> dict[str, Value]:
-    return {name: value for name, value in economy.items() if value != usual.as_dict()[name]}
+    return {name: value for name, value in economy.items() if value != usual.as_dict().get(name)}
 
 
 def estimates_from(run: str | Path | None, model: str) -> dict[str, Value]:

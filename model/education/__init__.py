@@ -3,7 +3,7 @@
 import numpy as np
 
 from model.education import _calibration
-from model.education._accounts import human_capital_share, skill_flows
+from model.education._accounts import human_capital_share, mean_spending, skill_flows, skill_over_h
 from model.education._calibration import NORMALISATIONS
 from model.education._counterfactuals import (
     H_PER_DOLLAR,
@@ -13,6 +13,7 @@ from model.education._counterfactuals import (
     with_grants,
     without_migration,
 )
+from model.education._dollars import cost_of_grants, national_output
 from model.education._equilibrium import MOMENT_NAMES, Equilibrium, solve_equilibrium
 from model.education._gravity import YEARS_A_PERIOD, discounted_utility, fit_gravity, flow_utility, period_flows
 from model.education._parameters import Parameters

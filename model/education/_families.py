@@ -95,9 +95,9 @@ class Families:
             income=self.income,
         )
 
-    def _by_first_order_condition(self, last: Choices, spending: np.ndarray) -> Choices:
-        """One update of spending toward e = alpha * eta * W_x * (I - e)^rho, and one backward pass."""
-        p, step = self.parameters, self.grid.spacing
+    def _child_value(self, last: Choices, spending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """W and its slope in ln skill, at the skill that this spending gives each child."""
+        step = self.grid.spacing
         log_skill = last.log_child_skill if spending is last.spending else self._log_child_skill(spending)
         cell, along = self.grid.locate(log_skill)
         cell += self._row
@@ -112,15 +112,19 @@ class Families:
         child = value.take(cell) + inside * (
             step * lower_slope + inside * (square.take(cell) + inside * cubic.take(cell))
         )
-        child += (along - inside) * step * marginal
+        return child + (along - inside) * step * marginal, marginal
 
+    def _by_first_order_condition(self, last: Choices, spending: np.ndarray) -> Choices:
+        """One update of spending toward e = alpha * eta * W_x * (I - e)^rho, and one backward pass."""
+        p = self.parameters
+        child, marginal = self._child_value(last, spending)
         consumption = self.income - spending
         felicity = utility(consumption, p.rho)
         marginal_utility = (1 + (1 - p.rho) * felicity) / consumption
         wanted = p.alpha * p.eta * marginal / marginal_utility
         # Newton's step, since plain iteration overshoots when spending is a large share of income.
         updated = spending + (wanted - spending) / (1 + p.rho * wanted / consumption)
-        updated = np.minimum(updated, spending + consumption / 2)
+        updated = np.minimum(updated, spending + consumption / 2) if p.common_spending is None else spending
         parent_slope = self.income * self._over_ability(marginal_utility)
         return self._backward_pass(self._over_ability(felicity + p.alpha * child), parent_slope, updated)
 
@@ -151,12 +155,15 @@ class Families:
 
     def solve(self, tolerance: float, previous: Choices | None = None) -> Choices:
         p = self.parameters
-        by_slopes = p.method == "first-order"
+        by_slopes = p.method == "first-order" or p.common_spending is not None
         if previous is None:
             spending = 0.1 * self.income * np.ones_like(self._log_endowment)
             last = self._backward_pass(self._felicity, self._felicity_slope, spending)
         else:
             last, spending = previous, previous.spending * (self.income / previous.income)
+        if p.common_spending is not None:
+            # The skill grid reaches down to incomes that nobody has, which could not pay for it.
+            spending = np.minimum(p.common_spending, self.income / 2) * np.ones_like(self._log_endowment)
         for _ in range(_MOST_PASSES):
             choices = (self._by_first_order_condition if by_slopes else self._by_search)(last, spending)
             change = np.abs(choices.child_value - last.child_value).max()

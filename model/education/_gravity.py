@@ -7,11 +7,11 @@ import numpy as np
 
 from model._errors import ModelInputError, NotConvergedError
 from model._fixed_point import Anderson
+from model.education._dollars import DOLLARS_A_UNIT
 from model.education._families import utility
 from model.education._parameters import Parameters
 
 YEARS_A_PERIOD = 5
-_DOLLARS_A_UNIT = 42119  # Kim's unit of money, in dollars of 2015
 _TOLERANCE, _MOST_SWEEPS = 1e-12, 5000
 
 
@@ -68,7 +68,7 @@ def fit_gravity(flows: np.ndarray) -> Gravity:
 
 def discounted_utility(dollars: np.ndarray, parameters: Parameters) -> np.ndarray:
     """beta * u(income), of which `flow_utility` is 1 / nu times."""
-    return parameters.beta * utility(dollars / _DOLLARS_A_UNIT, parameters.rho)
+    return parameters.beta * utility(dollars / DOLLARS_A_UNIT, parameters.rho)
 
 
 def flow_utility(gravity: Gravity, flows: np.ndarray, beta: float) -> np.ndarray:

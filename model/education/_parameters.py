@@ -17,6 +17,7 @@ Their meanings are:
     n_skills              the grid points for skill
     n_abilities           the Gauss-Hermite nodes for ability
     skill_min, skill_max  the skill grid's ends, by default 0.6 and 3.6, or wider if h, sigma_eps and eta need it
+    common_spending       if it is set, parents do not choose: each spends this, or half of their income if that is less
 """
 
 import math
@@ -48,6 +49,7 @@ class Parameters(CheckedParameters):
     n_abilities: int = count(5, 1, 31)
     skill_min: float | None = number(None, 0)
     skill_max: float | None = number(None, 0)
+    common_spending: float | None = number(None, 0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,4 +72,8 @@ class Parameters(CheckedParameters):
         return self.parent_age or math.ceil(self.working_ages / 2)
 
     def as_dict(self) -> dict[str, Any]:
-        return super().as_dict() | {"parent_age": self.parenthood}
+        """Every value in force. A run is known by these, so `common_spending` is among them only if it is set."""
+        values = super().as_dict() | {"parent_age": self.parenthood}
+        if self.common_spending is None:
+            del values["common_spending"]
+        return values

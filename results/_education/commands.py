@@ -149,7 +149,7 @@ def education_counterfactuals(
     baseline = found.economy
     document = {"no_migration": counterfactual(baseline, None)}
     document |= {name: counterfactual(baseline, scheme) for name, scheme in schemes.items()}
-    parts = sections.counterfactuals(document, found.comparable)
+    parts = sections.counterfactuals(document, education.skill_flows(baseline).to_dict("index"), found.comparable)
     return found.report("counterfactuals", "Counterfactuals", document, parts, out, grants=schemes.get("own_grants"))
 
 
@@ -160,4 +160,11 @@ def counterfactual(baseline: education.Equilibrium, grants: dict[str, float] | N
     affected = [change["output_per_head"][code] for code in grants or change["output_per_head"]]
     if grants is None:
         return {**change, "lowest": min(affected), "highest": max(affected)}
-    return {**change, "grants": grants, "lowest": min(affected), "highest": max(affected)}
+    return {
+        **change,
+        "grants": grants,
+        "lowest": min(affected),
+        "highest": max(affected),
+        "cost_dollars": education.cost_of_grants(grants),
+        "gain_dollars": change["output"] * education.national_output(baseline),
+    }

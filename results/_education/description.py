@@ -40,6 +40,7 @@ _SYMBOLS = {
     "sigma_z": ("Scale of the college shock", r"\sigma_z"),
     "working_ages": ("Periods of work", "q_R"),
     "parent_age": ("Period of parenthood", "q_P"),
+    "common_spending": ("Spending on every child", r"\bar{e}"),
     "skill_min": ("Lowest skill", r"s_{\min}"),
     "skill_max": ("Highest skill", r"s_{\max}"),
 }

@@ -12,10 +12,11 @@ from results._commands.estimation import estimate
 from results._commands.robustness import robustness
 from results._commands.stored_reports import stored_report
 from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
+from results._education.contradictions import in_words
 from results._education.readings import education_readings
 from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
 from results._replication import entries
-from results._replication.scorecard import UNEXPLAINED_GAP, scorecard_sections
+from results._replication.scorecard import UNEXPLAINED, UNEXPLAINED_GAP, scorecard_sections
 from smm.api import Job, Stage, job, record_of
 from smm.fit import Notice, cautions
 from smm.reporting import Json, Report, Section, Style, Table, keeping_labels
@@ -91,7 +92,7 @@ def replication_again(folder: Path, stored: Json, style: Style) -> Report:
     parts = {name: replace(stored_report(folder / name, style), folder=folder / name) for name in results["parts"]}
     if not results["scorecard"]:
         return _combined(None, parts)
-    if "education-readings" not in parts:
+    if "education-readings" not in parts or "common_spending" not in parts["education-readings"].to_dict():
         parts["education-readings"] = education_readings()
     with open_journal(folder, configuration) as journal:
         return _combined(Job(None, configuration, journal, Workers()).map(_AUTHORS, entries.calculations()), parts)
@@ -111,7 +112,8 @@ def _scorecard(solved: Json, parts: dict[str, Report]) -> tuple[dict[str, list[e
     groups, fit = entries.all_entries(solved, found), found["estimation"]
     theirs = entries.objective_of_the_paper(solved, fit)
     fact = f"The objective is {theirs:.5f} at the paper's estimates, and {fit['objective']:.5f} at ours."
-    sections = scorecard_sections(groups, {group: entries.source_of(group) for group in groups}, [fact])
+    checks = in_words(found["education-readings"]["default"]["checks_of_the_paper"])
+    sections = scorecard_sections(groups, {group: entries.source_of(group) for group in groups}, [fact, *checks])
     return groups, [replace(section, part="Scorecard") for section in sections]
 
 
@@ -135,7 +137,7 @@ def _combined(solved: Json, parts: dict[str, Report]) -> Report:
         sections += [_as_part(section, name, part) for section in part._sections]
         warnings += [notice for notice in part._warnings if notice not in warnings]
     every = [entry for each in groups.values() for entry in each]
-    if count := sum(entry.unexplained for entry in every):
+    if count := sum(entry.verdict == UNEXPLAINED for entry in every):
         warnings.insert(0, UNEXPLAINED_GAP(count=count, total=len(every)))
     document = {
         "scorecard": {group: [entry.as_json() for entry in each] for group, each in groups.items()},

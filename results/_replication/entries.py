@@ -9,7 +9,7 @@ import data_moments
 from model import migration
 from model.migration import policy
 from results._education import published as education_paper
-from results._education.readings import EFFECTS, MIGRATION_RATES, READINGS
+from results._education.readings import EFFECTS, MIGRATION_RATES
 from results._education.sections import NATIONAL, SCHEMES
 from results._migration.policy.planner_sections import PARETO_WEIGHTS
 from results._migration.published import APPENDIX, FINAL, figures
@@ -19,13 +19,16 @@ from smm.reporting import Json, dig, either, named, read
 T = TypeVar("T")
 _CONVENTIONS: dict[str, dict[str, bool | str]] = {
     "as_published": {"as_published": True},
-    "on_grid": {"savings": "grid"},
-    "corrected": {},
+    "on_grid": {"as_published": False, "savings": "grid"},
+    "corrected": {"as_published": False},
 }
+_OUR_GRIDS = {name: getattr(migration.Parameters(), name) for name in ("n_types", "n_shocks", "asset_max")}
 _APPENDIX_TABLES = {
     "Appendix, Tables 1 to 3, 5, 6 and 8": lambda name: not name.startswith("early"),
     "Appendix, Tables 4, 7 and 9": lambda name: name.startswith("early"),
 }
+# Later parenthood is not among these, since the author's slides contradict it.
+_READINGS_TRIED = ("lower_costs", "ability_variance")
 _TO_A_TENTH = ("early_no_disutility", "early_no_persistence")
 _PATH_WORDS = {"welfare_by_quintile": "welfare, quintile", "migration_by_quintile": "migration, quintile"}
 
@@ -63,6 +66,11 @@ def _policies(parameters: migration.Parameters, other: migration.Parameters) -> 
     }
 
 
+def _key_of(name: str, paper: Json) -> str:
+    """The name of a variant's calculation. One from an earlier program is not the final edition's of that name."""
+    return f"{name} of {paper['program']}" if "program" in paper else name
+
+
 def calculations() -> dict[str, Callable[[], object]]:
     """Every economy of the paper at the authors' parameters, under each convention."""
     variants, calls = figures()["variants"], dict[str, Callable[[], object]]()
@@ -74,10 +82,11 @@ def calculations() -> dict[str, Callable[[], object]]:
         for name in (name for name in variants if "moments" in variants[name]):
             calls[f"{name}/{convention}"] = partial(_variant, economies[name], "offer" in variants[name])
         for name, each in figures("appendix")["variants"].items():
-            if name not in variants:
-                calls[f"{name}/{convention}"] = partial(
-                    _variant, migration.Parameters().replace(each["parameters"] | settings), True
-                )
+            if "program" in each:
+                economy = migration.Parameters().replace(each["parameters"])
+                if not settings["as_published"]:
+                    economy = economy.replace(_OUR_GRIDS | settings)
+                calls[f"{_key_of(name, each)}/{convention}"] = partial(_variant, economy, "offer" in each)
     amount = figures()["policy"]["transfer"]["unconditional"]["amount"]
     return calls | {"cash": partial(policy.cash_offer, migration.Parameters(as_published=True), amount)}
 
@@ -109,8 +118,9 @@ def _migration_entries(
 ) -> list[Entry]:
     """An entry for each published figure in a `part` of the calculation `key`. `rough` ones have two decimals."""
     found, paper = [], figures()["policy"] if key == "policy" else figures(edition)["variants"][key]
+    calculation = _key_of(key, paper)
     for path, value in _leaves(read(part, paper)):
-        ours = {convention: dig(part(solved[f"{key}/{convention}"]), *path) for convention in _CONVENTIONS}
+        ours = {convention: dig(part(solved[f"{calculation}/{convention}"]), *path) for convention in _CONVENTIONS}
         words = set(map(str, path))
         if words & {"welfare", "welfare_by_quintile", "welfare_all_rural", "tax"}:
             # The appendix prints some gains to a tenth of a per cent.
@@ -120,16 +130,20 @@ def _migration_entries(
         else:
             # Figures printed to two decimals are from the tables of variants, and good to 0.013.
             tolerance, style = (0.013 if rough else 0.007), ".3f"
-        trials, followed = {}, solved[f"{key}/as_published"]
+        trials, followed = {}, solved[f"{calculation}/as_published"]
         if name == "unconditional":
             trials["cash amount"] = dig(solved["cash"], *path)
         if path == ("migration_effect",):
             trials["misprint"] = followed["moments"]["migration_control"] + followed["moments"]["migration_effect"]
-        found.append(
-            Entry(
-                _label((name, *path) if name else path), value, tolerance=tolerance, style=style, trials=trials, **ours
-            )
-        )
+        label = _label((name, *path) if name else path)
+        entry = Entry(label, value, tolerance=tolerance, style=style, trials=trials, **ours)
+        if "program" in paper:
+            entry = replace(entry, departure=f"program of {paper['program']}")
+        elif edition == "appendix":
+            final = dig(read(part, figures()["variants"][key]), *path)
+            if final is not None and replace(entry, paper=final).reproduced:
+                entry = replace(entry, contradictions={"earlier draft": final})
+        found.append(entry)
     return found
 
 
@@ -192,28 +206,42 @@ def _appendix_groups(solved: Json) -> dict[str, list[Entry]]:
     }
 
 
-def _education_entries(readings: Json) -> list[Entry]:
-    paper, found = education_paper.figures(), []
-
-    def trials(*path: str) -> dict[str, float]:
-        others = (
-            name
-            for name in READINGS
-            if name != "default" and not (name == "lower_costs" and path[0] in MIGRATION_RATES)
-        )
-        return {name.replace("_", " "): dig(readings[name], *path) for name in others}
-
-    for key, (label, style) in NATIONAL.items():
-        found.append(
-            Entry(label, paper["model"][key], readings["default"][key], 0.005, style=style, trials=trials(key))
-        )
-    for (scheme, key), value in _leaves(paper["counterfactuals"]):
-        ours = readings["default"][scheme]
-        tried = ({"weights": ours["output_fixed_weights"]} if key == "output" else {}) | trials(scheme, key)
+def _scheme_entries(readings: Json, scheme: str) -> list[Entry]:
+    """A reading explains a scheme's gaps only if it gives all of that scheme's figures, and not just a lucky one."""
+    entries = {}
+    for key, value in education_paper.figures()["counterfactuals"][scheme].items():
         # This model simulates nothing, so only the paper's rounding is allowed for.
         rounding = 0.5 * 10.0 ** -len(f"{abs(value):g}".partition(".")[2])
-        found.append(Entry(f"{SCHEMES[scheme]}: {EFFECTS[key]}", value, ours[key], rounding, style=".2%", trials=tried))
-    return found
+        label = f"{SCHEMES[scheme]}: {EFFECTS[key]}"
+        entries[key] = Entry(label, value, readings["default"][scheme][key], rounding, style=".2%")
+    fitting = [
+        name
+        for name in (*_READINGS_TRIED, "common_spending")
+        if all(replace(entry, corrected=readings[name][scheme][key]).reproduced for key, entry in entries.items())
+    ]
+    for key, entry in entries.items():
+        entries[key] = replace(entry, trials={name.replace("_", " "): readings[name][scheme][key] for name in fitting})
+    if scheme == "no_migration":
+        total = readings["default"]["checks_of_the_paper"]["sum_of_state_changes"]
+        entries["output"] = replace(entries["output"], contradictions={"sum of states": total})
+    return list(entries.values())
+
+
+def _education_entries(readings: Json) -> list[Entry]:
+    paper, found = education_paper.figures(), []
+    for key, (label, style) in NATIONAL.items():
+        tried = [name for name in _READINGS_TRIED if not (name == "lower_costs" and key in MIGRATION_RATES)]
+        trials = {name.replace("_", " "): readings[name][key] for name in tried}
+        found.append(Entry(label, paper["model"][key], readings["default"][key], 0.005, style=style, trials=trials))
+    for scheme in paper["counterfactuals"]:
+        found += _scheme_entries(readings, scheme)
+    checks = readings["default"]["checks_of_the_paper"]
+    needed, tolerance = checks["elasticity_needed"], 2 * checks["elasticity_implied_se"]
+    label = "No migration: elasticity of skill over h to output"
+    return [
+        *found,
+        Entry(label, checks["elasticity_implied"], needed, tolerance, contradictions={"own equations": needed}),
+    ]
 
 
 def all_entries(solved: Json, parts: Json) -> dict[str, list[Entry]]:

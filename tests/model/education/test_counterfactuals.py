@@ -52,3 +52,29 @@ def test_accounts_add_up(baseline):
     )
     np.testing.assert_allclose(baseline._output, produced, rtol=1e-8)
     assert all((move.leaving[1] > move.leaving[0]).all() for move in baseline._choices.moves)
+
+
+def test_gross_flows_add_up(baseline):
+    flows, table = education.skill_flows(baseline), baseline.table()
+    for degree, share in (("noncollege", 1 - table["college_share"]), ("college", table["college_share"])):
+        living = flows[f"born_{degree}"] * (1 + flows[f"people_in_{degree}"] - flows[f"people_out_{degree}"])
+        np.testing.assert_allclose(living, share * table["pop_share"], rtol=1e-10)
+        assert flows[f"born_{degree}"] @ flows[f"skill_in_{degree}"] == pytest.approx(
+            flows[f"born_{degree}"] @ flows[f"skill_out_{degree}"]
+        )
+    assert flows["migrants_income_share"].between(0.1, 0.7).all()
+    closed = education.skill_flows(education.without_migration(baseline))
+    np.testing.assert_allclose(closed["mean_birth_h"], baseline.states.h)
+    assert closed["migrants_income_share"].max() < 1e-100
+
+
+def test_with_common_spending_skill_is_h_times_a_constant():
+    economy = education.calibrate(education.Parameters(common_spending=0.2, sigma_eps=0.0, n_abilities=1), "h")
+    assert education.mean_spending(economy) == pytest.approx(0.2)
+    skill = economy._labour.sum(axis=0) / economy._people
+    # The grid splits each child between two levels of skill, and the higher one moves a little more.
+    np.testing.assert_allclose(skill, 0.2**0.103 * education.skill_flows(economy)["mean_birth_h"], rtol=1e-5)
+
+
+def test_race_to_the_top_costs_what_the_programme_paid_in_the_models_states():
+    assert education.cost_of_grants(built_in_grants()["race_to_the_top"]) == pytest.approx(4124e6 - 175e6)

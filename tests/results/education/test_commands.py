@@ -1,9 +1,13 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import results
+from results._education.files import DEGREES
+from results._education.readings import EFFECTS
+from results._replication import entries
 from tests.helpers import REFERENCE, assert_matches, codes, compile_latex
 
 
@@ -33,6 +37,21 @@ def test_other_readings_of_the_paper(cli):
     assert [found[name]["mean_h"] for name in ("lower_costs", "ability_variance")] == pytest.approx(
         [1.913, 1.872], abs=0.002
     )
+    printed = {
+        "h_given": [55.9, 0.221, 1.03, 0.296, 0.86, 1.20, 0.022, 0.020],
+        "common_spending": [47.5, 0.198, 0.94, 0.270, 0.79, 1.08, 0.012, 0.007],
+    }
+    for name, expected in printed.items():
+        each, race, top = found[name], found[name]["race_to_the_top"], found[name]["top_five"]
+        shares = [each["human_capital_share"], race["output"], race["tennessee"], *(top[key] for key in EFFECTS)]
+        ours = [*(100 * share for share in shares), *(each[f"relative_skill_{key}_rmse"] for key in DEGREES)]
+        assert (abs(np.subtract(ours, expected)) <= [0.05, 6e-4, 0.005, 6e-4, 0.005, 0.005, 6e-4, 6e-4]).all(), ours
+    checks = {"elasticity_implied": 0.004, "elasticity_implied_se": 0.003, "elasticity_needed": 0.102}
+    assert_matches(found["default"]["checks_of_the_paper"], checks | {"sum_of_state_changes": -0.0022}, 5e-4)
+    verdicts = {entry.label: entry.reasons for entry in entries._education_entries(found)}
+    assert verdicts["No migration: national output"] == ["sum of states"]
+    assert verdicts["Top five: national output"] == ["common spending"]
+    assert verdicts["Bottom five: national output"] == verdicts["College share"] == ["unexplained"]
     assert found["later_parenthood"]["no_migration"]["lowest"] == pytest.approx(-0.072, abs=0.001)
     assert compile_latex(Path("run")) == []
 

@@ -15,6 +15,26 @@ def test_a_reason_needs_a_calculation_that_closes_the_gap():
     assert Entry("x", 1.0, 1.2, 0.01, as_published=1.1, on_grid=1.2).reasons == ["unexplained"]
 
 
+def test_a_figure_is_contradicted_only_if_the_papers_other_numbers_miss_it():
+    def verdict(ours, implied):
+        return Entry("x", 1.0, ours, 0.01, contradictions={"sum of states": implied}).verdict
+
+    assert [verdict(1.5, 2.0), verdict(1.5, 1.005), verdict(1.0, 2.0)] == ["contradicted", "unexplained", "reproduced"]
+
+
+@pytest.mark.thorough
+def test_the_program_of_2020_gives_most_of_the_appendixs_earlier_tables():
+    missed, total = 0, 0
+    for name, paper in figures("appendix")["variants"].items():
+        if "program" in paper:
+            ours = entries.calculations()[f"{name} of 2020/as_published"]()
+            solved = {f"{name} of 2020/{convention}": ours for convention in entries._CONVENTIONS}
+            for part in (lambda each: each["moments"], lambda each: each["offer"]):
+                found = entries._migration_entries(solved, name, part, name, True, "appendix")
+                missed, total = missed + sum(not entry.reproduced for entry in found), total + len(found)
+    assert total == 81 and missed <= 22
+
+
 @pytest.mark.thorough
 def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, monkeypatch):
     """The long parts run on a small economy. The scorecard's calculations are real, under one convention."""
@@ -40,10 +60,12 @@ def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, mon
     final = entry("Moments of the variants", "no_disutility: rural_share")
     earlier = entry("Appendix, Tables 1 to 3, 5, 6 and 8", "no_disutility: rural_share")
     assert (final["paper"], final["reproduced"]) == (0.65, True)
-    assert (earlier["paper"], earlier["reasons"]) == (0.73, ["unexplained"]) and "not explained" in repr(report).lower()
+    assert (earlier["paper"], earlier["reasons"]) == (0.73, ["earlier draft"]) and "not explained" in repr(
+        report
+    ).lower()
     assert entry("Appendix, Tables 4, 7 and 9", "early_benchmark: welfare")["reproduced"]
     for each in (each for group in scorecard.values() for each in group if not each["reproduced"]):
         shown = each["under_each_reason"]
-        assert bool(shown) != (each["reasons"] == ["unexplained"])
+        assert bool(shown or each["contradicted_by"]) != (each["reasons"] == ["unexplained"])
         assert list(shown.values()) == pytest.approx([each["paper"]] * len(shown), abs=each["tolerance"])
     assert results.report("all").to_dict()["scorecard"]["Baseline moments"] == scorecard["Baseline moments"]
