@@ -29,8 +29,8 @@ from smm.api import Job
 from smm.estimation import Setup
 from smm.fit import Configuration
 from smm.problem import WEIGHTINGS
-from smm.reporting import Json, Report, variants_report
-from smm.running import Folder, Journal, Workers, digest, open_journal, parse
+from smm.reporting import Json, Report, dig, variants_report
+from smm.running import Folder, Journal, Workers, digest, header_of, open_journal, parse
 from smm.variants import Layout, Reader, Selection, Solved, Variant
 
 
@@ -38,6 +38,13 @@ def replication_draws(out: Folder, options: Mapping[str, object], default: int) 
     """The number of bootstrap draws of a replication that names none."""
     earlier = {"command": "replicate", "bootstrap": compat.DRAWS_OF_FORMAT_1, **options}
     return compat.DRAWS_OF_FORMAT_1 if compat.is_of_format_1(out, "replicate", earlier) else default
+
+
+def appendix_folder(replication: Path) -> Path:
+    """An earlier release made the appendix without the authors' program of 2020. Such a part is left as it is."""
+    usual = replication / "appendix"
+    notes = dig(header_of(usual), "configuration", "tables", "table_9", "notes") or []
+    return replication / "appendix-2020" if any("known only roughly" in note for note in notes) else usual
 
 
 def keeps_all_draws(out: Folder, command: str, economy: Json, draws: Draws, options: Mapping[str, float]) -> bool:

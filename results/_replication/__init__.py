@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import smm
 from results import _compat
@@ -61,7 +61,7 @@ def replicate(
 
         def run(name: str, command: Callable[..., Report], *arguments: object, **options: object) -> None:
             announce(f"\n== {name} ==", progress)
-            parts[name] = command(*arguments, out=folder / name, **options)
+            parts[name] = command(*arguments, **{"out": folder / name} | options)
 
         if surveys is not None:
             run("surveys", data, surveys, "bcm", seed=seed, progress=progress)
@@ -80,7 +80,7 @@ def replicate(
         run("education-accounts", education_accounts)
         run("education-counterfactuals", education_counterfactuals)
         run("education-readings", education_readings)
-        run("appendix", robustness, edition="appendix", published=True, **how)
+        run("appendix", robustness, edition="appendix", published=True, out=_compat.appendix_folder(folder), **how)
 
         announce("\n== scorecard ==", progress)
         return work.finish(_combined(work.map(_AUTHORS, entries.calculations()), parts))
@@ -89,7 +89,9 @@ def replicate(
 def replication_again(folder: Path, stored: Json, style: Style) -> Report:
     """From the folders of its parts. Whatever a later release added to the scorecard is worked out."""
     configuration, results = stored["configuration"], stored["results"]
-    parts = {name: replace(stored_report(folder / name, style), folder=folder / name) for name in results["parts"]}
+    # The folder may have been moved, even between systems, and this kind of path reads both kinds of slash.
+    places = {name: folder / PureWindowsPath(place).name for name, place in results["parts"].items()}
+    parts = {name: replace(stored_report(place, style), folder=place) for name, place in places.items()}
     if not results["scorecard"]:
         return _combined(None, parts)
     if "education-readings" not in parts or "common_spending" not in parts["education-readings"].to_dict():

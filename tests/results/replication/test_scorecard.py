@@ -1,9 +1,11 @@
 import pytest
 
 import results
+from results import _compat
 from results._migration.published import figures
 from results._replication import entries
 from results._replication.scorecard import Entry
+from smm.running import open_journal
 
 
 def test_a_reason_needs_a_calculation_that_closes_the_gap():
@@ -20,6 +22,14 @@ def test_a_figure_is_contradicted_only_if_the_papers_other_numbers_miss_it():
         return Entry("x", 1.0, ours, 0.01, contradictions={"sum of states": implied}).verdict
 
     assert [verdict(1.5, 2.0), verdict(1.5, 1.005), verdict(1.0, 2.0)] == ["contradicted", "unexplained", "reproduced"]
+
+
+def test_an_appendix_from_before_the_program_of_2020_is_left_as_it_is(tmp_path):
+    assert _compat.appendix_folder(tmp_path) == tmp_path / "appendix"
+    note = "The appendix made this table with an earlier calibration, whose settings are known only roughly."
+    with open_journal(tmp_path / "appendix", {"command": "robustness", "tables": {"table_9": {"notes": [note]}}}):
+        pass
+    assert _compat.appendix_folder(tmp_path) == tmp_path / "appendix-2020"
 
 
 @pytest.mark.thorough
