@@ -59,17 +59,13 @@ def education_costs(
     """
     parameters = education.Parameters().replace(settings)
     with collected_notices() as notices:
-        places, years, yearly = files.read_flows(flows, notices)
+        places, years, degrees, yearly = files.read_flows(flows, notices)
         wages = None
         if income is not None:
             # The second step needs two windows, and the window that follows each.
             if len(years) < 2 * YEARS_A_PERIOD + 1:
                 raise smm.InputError(f"The elasticity needs 11 years of flows, and {flows} has {len(years)}. Add more.")
-            wages = files.read_real_wages(income, years[: 1 - YEARS_A_PERIOD] - 1, places)
-            if len(wages) > len(yearly):
-                raise smm.InputError(
-                    f"{income} has wages by degree, and {flows} has no degrees. Give both, or neither."
-                )
+            wages = files.read_real_wages(income, years[: 1 - YEARS_A_PERIOD] - 1, places, degrees)
 
     # Wages by degree give no pooled wage, and pooled wages serve for both degrees.
     pooled_wages = wages[0] if wages is not None and len(wages) == 1 else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from smm.fit import Notice
 
 _MOST_PLACES = 300
 DEGREES = ("noncollege", "college")
-_SPELLINGS_OF_DEGREES = {"NONCOLLEGE": 0, "NON-COLLEGE": 0, "0": 0, "COLLEGE": 1, "1": 1}
+_SPELLINGS_OF_DEGREES = {"NONCOLLEGE": 0, "NON-COLLEGE": 0, "0": 0, "0.0": 0, "COLLEGE": 1, "1": 1, "1.0": 1}
 
 
 def _key_column(sheet: Sheet, name: str) -> np.ndarray:
@@ -31,9 +32,13 @@ def _key_column(sheet: Sheet, name: str) -> np.ndarray:
     return np.array([DEGREES[_SPELLINGS_OF_DEGREES[code]] for code in codes], object)
 
 
-def _degree_axis(sheet: Sheet) -> dict[str, Sequence[str]]:
-    """The key `degree` and its levels, if the rows differ in it. A file of one degree counts as pooled."""
-    return {"degree": DEGREES} if "degree" in sheet.columns and len(set(sheet.text("degree"))) > 1 else {}
+def _degrees_in(sheet: Sheet) -> tuple[str, ...]:
+    """The degrees that the rows are of. There are none if the file has no such column, or only a word like "all"."""
+    spellings = set(np.strings.upper(sheet.text("degree")).tolist()) if "degree" in sheet.columns else set()
+    if len(spellings) < 2 and not spellings & _SPELLINGS_OF_DEGREES.keys():
+        return ()
+    found = set(_key_column(sheet, "degree"))
+    return tuple(degree for degree in DEGREES if degree in found)
 
 
 def _indexed_by(sheet: Sheet, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
@@ -67,15 +72,19 @@ def _refuse_negative(sheet: Sheet, name: str, zero_too: bool = False) -> None:
         raise DataError(f"{sheet.place(name, int(bad.argmax()))} is {values[bad][0]:g}. Give a positive number.")
 
 
-def read_flows(path: str | Path, notices: list[Notice]) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The places, the years, and persons by [group, year, origin, destination].
+class Flows(NamedTuple):
+    places: list[str]
+    years: np.ndarray
+    degrees: tuple[str, ...]  # none if the file does not say
+    persons: np.ndarray  # [degree, year, origin, destination]; without degrees, the first axis has length one
 
-    The groups are the two degrees if the file tells them apart, and otherwise there is one. Of US states, only the
-    model's are kept.
-    """
+
+def read_flows(path: str | Path, notices: list[Notice]) -> Flows:
+    """Of US states, only the model's are kept."""
     sheet = read_sheet(path, Wanted(["year", "origin", "destination", "persons"], ["degree"]), HOUSEHOLD_FILE)
     _refuse_negative(sheet, "persons")
-    degree = _degree_axis(sheet)
+    degrees = _degrees_in(sheet)
+    degree = {"degree": degrees} if degrees else {}
     frame = _indexed_by(sheet, [*degree, "year", "origin", "destination"], ["persons"])
     places, years = sorted(frame.index.unique("origin")), np.sort(frame.index.unique("year"))
     if set(kim_table()[0]) <= set(places):
@@ -93,21 +102,24 @@ def read_flows(path: str | Path, notices: list[Notice]) -> tuple[list[str], np.n
     flows = flows.reshape(-1, len(years), len(places), len(places))
     if not (stayers := flows.diagonal(axis1=2, axis2=3)).all():
         group, year, place = np.argwhere(stayers == 0)[0]
-        who = f"nobody of degree {DEGREES[group]}" if degree else "nobody"
+        who = f"nobody of degree {degrees[group]}" if degree else "nobody"
         raise DataError(
             f"{path} has {who} staying in {places[place]} in {years[year]:g}. Give stayers, with origin = destination."
         )
-    return places, years, flows
+    return Flows(places, years, degrees, flows)
 
 
-def read_real_wages(path: str | Path, years: np.ndarray, places: Sequence[str]) -> np.ndarray:
-    """wage_per_job over price_index, by [group, year, place]. The groups are as in `read_flows`."""
+def read_real_wages(path: str | Path, years: np.ndarray, places: Sequence[str], degrees: Sequence[str]) -> np.ndarray:
+    """wage_per_job over price_index, by [degree, year, place] for the flows' `degrees`. Pooled wages give one layer."""
     values = ["wage_per_job", "price_index"]
     sheet = read_sheet(path, Wanted(["state", "year", *values], ["degree"]))
     for name in values:
         _refuse_negative(sheet, name, zero_too=True)
     remedy = f"Give every state from {years[0]:g} to {years[-1]:g}."
-    degree = _degree_axis(sheet)
+    own = _degrees_in(sheet)
+    if len(own) > 1 and not degrees:
+        raise DataError(f"{path} has wages by degree, and the flows have no degrees. Give both, or neither.")
+    degree = {"degree": degrees or own} if own else {}
     frame = _indexed_by(sheet, [*degree, "year", "state"], values)
     table = _as_full_array(frame, [*degree.values(), years, places], path, remedy)
     return (table[..., 0] / table[..., 1]).reshape(-1, len(years), len(places))

@@ -55,6 +55,13 @@ def test_degrees_that_cannot_be_used_are_refused(cli, known):
     cli("education", "costs", "other.csv").refused("'BA'", "noncollege or college")
     flows[:-1].to_csv("hole.csv", index=False)
     cli("education", "costs", "hole.csv").refused("no row for degree college, year 2013")
-    flows.query("degree == 'college'").to_csv("one.csv", index=False)
-    cli("education", "costs", "one.csv", "income.csv").refused("wages by degree")
-    assert "by_degree" not in results.education_costs("one.csv").to_dict()
+    flows.query("degree == 'college'").drop(columns="degree").to_csv("pooled.csv", index=False)
+    cli("education", "costs", "pooled.csv", "income.csv").refused("wages by degree")
+    pd.read_csv("income.csv").query("degree == 'college'").to_csv("graduates.csv", index=False)
+    cli("education", "costs", "flows.csv", "graduates.csv").refused("no row for degree noncollege")
+
+
+def test_flows_of_one_degree_get_that_degrees_wages(known):
+    pd.read_csv("flows.csv").query("degree == 'college'").assign(degree=1.0).to_csv("one.csv", index=False)
+    found = results.education_costs("one.csv", "income.csv").to_dict()
+    assert "by_degree" not in found and found["elasticity"]["iv"]["estimate"] == pytest.approx(0.9, abs=1e-6)
