@@ -8,9 +8,10 @@ from model.spatial._arrays import checked
 from model.spatial._economy import Economy
 from model.spatial._experiment import Offer
 from model.spatial._household import Budget
+from model.spatial._market import in_units_of_utility, solve_at_given_wages, without_those_at_risk
 from model.spatial._planner import MarketSums, Planner
 from model.spatial._primitives import tabulate
-from model.spatial._results import Planned, Solution
+from model.spatial._results import Planned, Solution, steady_state_of
 from model.spatial._steady_state import steady_state
 from model.spatial._wages import clear_wages
 
@@ -23,7 +24,8 @@ def solve(economy: Economy) -> Solution:
     if economy.productivity is not None:
         found = clear_wages(primitives, np.asarray(economy.productivity))
         return Solution(economy, found.wages, found.gap, found.state)
-    state = steady_state(primitives, Budget.of(primitives), None, tight=True)
+    primitives = in_units_of_utility(primitives, primitives.income.mean())
+    state = without_those_at_risk(solve_at_given_wages(primitives))
     return Solution(economy, np.ones((primitives.n_seasons, len(primitives.phi))), 0.0, state)
 
 
@@ -33,9 +35,10 @@ def planner(solution: Solution, weights: ArrayLike | None = None, *, landlords_p
     The planner chooses moves, shares out each season's output, and holds no assets. It also has the rents, unless
     `landlords_paid` leaves landlords what they get in the market. Only steady states are compared.
     """
-    sizes = {"type": len(solution._state.economy.type_mass)}
+    state = steady_state_of(solution)
+    sizes = {"type": len(state.economy.type_mass)}
     pareto = np.ones(sizes["type"]) if weights is None else checked("weights", weights, ("type",), sizes, Domain(0))
-    problem = Planner(MarketSums.of(solution._state), pareto, landlords_paid)
+    problem = Planner(MarketSums.of(state), pareto, landlords_paid)
     best, welfare = problem.efficient()
     return Planned(problem.strict_gain(welfare), problem.strict_gain(problem.full_insurance()[1]), best.allocation)
 

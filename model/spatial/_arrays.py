@@ -76,3 +76,14 @@ def checked_chances(
     found /= totals[..., None]
     found.flags.writeable = False
     return found
+
+
+def check_labels(name: str, values: object, axes: Sequence[str], locations: Sequence[str] | None) -> None:
+    """A pandas table is read by position, so its labels must not give the locations in another order."""
+    order = None if locations is None else list(locations)
+    for axis, index in zip(axes, getattr(values, "axes", ()), strict=False):
+        if axis in ("location", "from", "to"):
+            labels = list(index)
+            order = order or labels
+            if labels != order and set(labels) == set(order):
+                raise ModelInputError(f"{name} has its locations in the order {labels}. Put them in the order {order}.")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from model._domains import Domain
 from model._errors import ModelInputError
-from model.spatial._arrays import as_array, checked, checked_chances, with_infinity_for_none
+from model.spatial._arrays import as_array, check_labels, checked, checked_chances, with_infinity_for_none
 
 # Choices take 26 bytes each, so this is about 0.8 GB.
 MOST_CHOICES = 30_000_000
@@ -51,7 +51,8 @@ class Economy:
         amenity: [location, experience], which is added to utility. It is 0 by default.
         subsistence: utility is that of consumption above this level.
         productivity: A, [season, location]. If it is given, wages are the marginal products of A N^phi.
-        phi: the returns to labour in each location, at most 1, which is the default.
+        phi: the returns to labour in each location, at most 1, which is the default. The share 1 - phi of its output
+            is rent. Without `productivity`, the incomes count as those of an equilibrium with these returns.
         birthplace: one household in a million starts afresh each year, without experience and with the lowest
             assets. These are its chances of each location, which are equal by default.
     """
@@ -148,6 +149,7 @@ def _checked_arrays(economy: Economy, sizes: dict[str, int]) -> dict[str, np.nda
     """Read-only copies of the arrays that were given."""
     sizes = sizes | {"from": sizes["location"], "to": sizes["location"]}
     sizes |= {"next shock": sizes["shock"], "now": sizes["experience"], "next": sizes["experience"]}
+    check_labels("moving_cost", economy.moving_cost, ("from", "to"), economy.locations)
     costs = with_infinity_for_none(economy.moving_cost)
     costs = checked("moving_cost", costs, ("from", "to"), sizes, Domain(0, ends="[]"))
     allowed = np.isfinite(costs)
@@ -169,6 +171,7 @@ def _checked_arrays(economy: Economy, sizes: dict[str, int]) -> dict[str, np.nda
         ("phi", ("location",), Domain(0, 1, "(]")),
     ):
         if getattr(economy, name) is not None:
+            check_labels(name, getattr(economy, name), axes, economy.locations)
             found[name] = checked(name, getattr(economy, name), axes, sizes, domain)
     if len(found["assets"]) < 2 or not (np.diff(found["assets"]) > 0).all():
         raise ModelInputError("assets is not an increasing grid. Give two or more points, each above the last.")
@@ -177,6 +180,7 @@ def _checked_arrays(economy: Economy, sizes: dict[str, int]) -> dict[str, np.nda
     if not found["type_mass"].all():
         raise ModelInputError(f"type_mass[{found['type_mass'].argmin()}] is 0. Leave that type out.")
     if economy.birthplace is not None:
+        check_labels("birthplace", economy.birthplace, ("location",), economy.locations)
         found["birthplace"] = checked_chances("birthplace", economy.birthplace, ("location",), sizes)
     shocks = checked_chances("shock_transition", economy.shock_transition, ("shock", "next shock"), sizes)
     _check_one_long_run(shocks)

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from model._domains import Domain
 from model._errors import InfeasibleError, ModelInputError
-from model.spatial._arrays import checked
+from model.spatial._arrays import check_labels, checked
 from model.spatial._economy import location_index
 from model.spatial._offer import control_plans, mean_strict_gain, present_value_of_scale, surprise_offer
 from model.spatial._panel import Treatment, check_panel_size, follow_households
 from model.spatial._plans import Plans
-from model.spatial._results import Solution, by_move
+from model.spatial._results import Solution, by_move, steady_state_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ class Offer:
         locations: Locations | None = None,
         max_assets: float | None = None,
     ) -> None:
-        self._solution, self._state = solution, solution._state
+        self._solution, self._state = solution, steady_state_of(solution)
         economy = self._state.economy
         self._season = int(Domain(0, economy.n_seasons - 1, "[]", whole=True).checked("season", season))
         self._grant = _checked_grant(solution, grant)
@@ -113,6 +113,7 @@ class Offer:
 def _checked_grant(solution: Solution, grant: ArrayLike) -> np.ndarray:
     forbidden = np.isinf(np.asarray(solution.economy.moving_cost))
     sizes = dict.fromkeys(("from", "to"), len(forbidden))
+    check_labels("grant", grant, ("from", "to"), solution.economy.locations)
     amounts = checked("grant", grant, ("from", "to"), sizes, Domain(0, ends="[)"))
     if amounts.any() and not amounts[~forbidden].any():
         raise ModelInputError("grant pays only for moves that are forbidden. Its axes are [from, to].")

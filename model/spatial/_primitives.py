@@ -86,6 +86,7 @@ class Primitives:
     subsistence: float
     smooth: bool
     hints: Hints
+    utility_unit: float  # what one unit of these utilities and values is, in the terms of the stated economy
 
     @property
     def n_seasons(self) -> int:
@@ -133,6 +134,7 @@ def tabulate(economy: Economy) -> Primitives:
         subsistence=economy.subsistence,
         smooth=economy.savings == "smooth",
         hints=Hints(),
+        utility_unit=1.0,
     )
 
 

@@ -99,7 +99,7 @@ class Solution(_Totals):
 
     @property
     def value(self) -> np.ndarray:
-        return self._by_state(self._state.value)
+        return self._by_state(self._state.value * self._state.economy.utility_unit)
 
     @property
     def share_at_asset_ceiling(self) -> float:
@@ -116,6 +116,12 @@ class Solution(_Totals):
 
     def __repr__(self) -> str:
         return f"Solution(population={np.round(self.population, 4).tolist()})"
+
+
+def steady_state_of(solution: Solution) -> SteadyState:
+    if not isinstance(solution, Solution):
+        raise ModelInputError(f"This needs a solved economy, and got {type(solution).__name__}. Give solve(economy).")
+    return solution._state
 
 
 @dataclass(frozen=True, eq=False, repr=False)

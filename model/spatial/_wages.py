@@ -11,12 +11,14 @@ import numpy as np
 from model._errors import InfeasibleError, NotConvergedError
 from model._fixed_point import powell_root
 from model.spatial._allocation import Allocation
-from model.spatial._household import Budget
+from model.spatial._market import in_units_of_utility, solve_at_given_wages, without_those_at_risk
 from model.spatial._primitives import Primitives
-from model.spatial._steady_state import SteadyState, steady_state
+from model.spatial._steady_state import SteadyState
 
 # Both are gaps in log wages. Savings jump as wages change, so labour does too, and there may be no exact root.
 _AIM, _ACCEPTED = 1e-8, 1e-4
+# At the first wages, the poorest have at least this many times what they need, which is well clear of the edge.
+_LIVING_MARGIN = 2.0
 
 
 def relative_wages(allocation: Allocation, baseline: Allocation) -> np.ndarray:
@@ -43,14 +45,28 @@ def _log_marginal_products(phi: np.ndarray, productivity: np.ndarray, labour: np
     return np.log(phi * productivity * labour ** (phi - 1))
 
 
+def _first_log_wages(economy: Primitives, productivity: np.ndarray) -> np.ndarray:
+    """Those at which equal numbers of people live in all places. Where phi is 1, they are the answer.
+
+    A location that does not pay its poorest enough to live is deserted, whatever its wage, which would leave the
+    search without a slope. Its wage starts higher.
+    """
+    efficiency = economy.by_location(np.tensordot(economy.type_mass, economy.income, 1).mean(axis=1))
+    even = _log_marginal_products(economy.phi, productivity, efficiency / economy.options.n_places)
+    cheapest_move = np.minimum.reduceat(economy.moving_cost, economy.options.first[:-1])
+    poorest = economy.income.min(axis=(0, 2))
+    by_place = _LIVING_MARGIN * (economy.subsistence + cheapest_move) / np.where(poorest > 0, poorest, np.inf)
+    needed = by_place[:, :: economy.levels]
+    return np.where(economy.phi < 1, np.log(np.maximum(np.exp(even), needed)), even)
+
+
 def clear_wages(economy: Primitives, productivity: np.ndarray) -> Equilibrium:
     """The economy's incomes are taken for efficiency units.
 
     In the long run labour can be very elastic, so that iterating on wages fails. Powell's method is used instead.
     """
-    # The start has equal numbers of people in all places. Where phi is 1, it is the answer.
-    efficiency = economy.by_location(np.tensordot(economy.type_mass, economy.income, 1).mean(axis=1))
-    log_wages = _log_marginal_products(economy.phi, productivity, efficiency / economy.options.n_places)
+    log_wages = _first_log_wages(economy, productivity)
+    economy = in_units_of_utility(economy, economy.income_at(np.exp(log_wages)).mean())
     unknown = np.tile(economy.phi < 1, (economy.n_seasons, 1))
     state: SteadyState | None = None
 
@@ -58,7 +74,7 @@ def clear_wages(economy: Primitives, productivity: np.ndarray) -> Equilibrium:
         nonlocal state
         log_wages[unknown] = trial
         paid = replace(economy, income=economy.income_at(np.exp(log_wages)))
-        state = steady_state(paid, Budget.of(paid), state, tight=True)
+        state = solve_at_given_wages(paid, state)
         labour = Allocation.of(state).by_location(economy.income)
         gap = _log_marginal_products(economy.phi, productivity, labour) - log_wages
         return Equilibrium(state, np.exp(log_wages), float(np.abs(gap).max())), gap[unknown]
@@ -69,7 +85,8 @@ def clear_wages(economy: Primitives, productivity: np.ndarray) -> Equilibrium:
     found = at(best)[0]
     if not found.gap <= _ACCEPTED:
         raise NotConvergedError(
-            f"No wages clear the labour markets: the log wages are off by {found.gap:.1e} at best, and {_ACCEPTED:g} "
-            "is the most accepted. Savings may jump as wages change; try smooth savings, or more asset points."
+            f"The search for wages that clear did not converge: the log wages are off by {found.gap:.1e} at best, and "
+            f"{_ACCEPTED:g} is the most accepted. Labour may jump as wages change. More asset points, smooth savings "
+            "and a larger sigma_nu all make it smoother."
         )
-    return found
+    return replace(found, state=without_those_at_risk(found.state))

@@ -92,6 +92,7 @@ def test_the_panel_follows_the_exact_flows_and_keeps_the_budget():
         (lambda s: spatial.Offer(s, GRANT, max_assets=-1), "sample is empty"),
         (lambda s: spatial.Offer(s, GRANT).panel(10**6, periods=7), "limit is 6,000,000"),
         (lambda s: s.move_chance(*np.argwhere(np.isinf(s.economy.moving_cost))[0]), "forbidden"),
+        (lambda s: spatial.planner(s.economy), "needs a solved economy"),
         (lambda s: spatial.planner(s, [1, 0]), r"weights\[1\] = 0"),
     ],
 )
@@ -125,7 +126,7 @@ def discounted_objective(planner, start, plans, periods=150):
 def test_no_change_of_moves_helps_the_planner(tastes):
     market = solved(phi=[0.7, 1, 0.85], **tastes)
     planner = _planner.Planner(_planner.MarketSums.of(market._state), np.array([1.0, 1.5]))
-    assert planner.market_welfare == pytest.approx(
+    assert planner.market_welfare * planner.economy.utility_unit == pytest.approx(
         planner.weights @ (market.mass * market.value).sum(axis=(1, 2, 3, 4, 5)) / 3, abs=1e-7
     )
     best = planner.efficient()[0].allocation

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -116,13 +117,54 @@ def test_wages_are_marginal_products(seasons, sigma_nu):
 
 def test_wages_that_do_not_clear_give_no_solution(monkeypatch):
     monkeypatch.setattr(_wages, "_AIM", 10)
-    with pytest.raises(NotConvergedError, match="No wages clear"):
+    with pytest.raises(NotConvergedError, match="wages that clear did not converge"):
         solve(random_economy(2), productivity=np.ones((2, 3)), phi=[0.6, 1, 0.8])
 
 
 def test_households_who_can_afford_no_move_make_the_economy_infeasible():
     with pytest.raises(InfeasibleError, match="cannot afford"):
         solve(random_economy(0, locations=2), moving_cost=[[None, 5], [5, None]])
+
+
+@pytest.mark.parametrize("unit", [1e-4, 3e4])
+@pytest.mark.parametrize("risk_aversion", [0.5, 5.0])
+def test_the_unit_of_money_changes_nothing(unit, risk_aversion):
+    stated = random_economy(4, risk_aversion=risk_aversion, phi=[0.7, 1, 1], productivity=np.ones((2, 3)))
+    money = {name: unit * stated[name] for name in ("productivity", "moving_cost", "assets")}
+    usual, scaled = solve(stated), solve(stated, sigma_nu=0.3 * unit ** (1 - risk_aversion), **money)
+    np.testing.assert_allclose(scaled.mass, usual.mass, atol=1e-7)
+    np.testing.assert_allclose(scaled.value, usual.value * unit ** (1 - risk_aversion), rtol=1e-6)
+    assert spatial.planner(scaled).welfare_gain == pytest.approx(spatial.planner(usual).welfare_gain, abs=1e-6)
+
+
+def test_taste_shocks_that_swamp_utility_are_refused():
+    stated = random_economy(4, risk_aversion=4.0)
+    with pytest.raises(InfeasibleError, match="units of about the mean income"):
+        solve(stated, **{name: 1e4 * stated[name] for name in ("income", "moving_cost", "assets")})
+
+
+@pytest.mark.parametrize("risk_aversion", [0.5, 1.0, 2.0])
+def test_a_risk_of_having_nothing_that_cannot_be_avoided_is_refused(risk_aversion):
+    """The grid's lowest point would set the level of savings."""
+    stated = random_economy(0, locations=1, risk_aversion=risk_aversion, R=0.97, assets=np.linspace(0, 8, 40))
+    stated["income"][:, :, 0] = 0.0
+    with pytest.raises((InfeasibleError, NotConvergedError), match="Give every state a positive income"):
+        solve(stated, shock_transition=[[0.05, 0.95]] * 2)
+
+
+def test_a_risk_that_saving_for_the_fare_home_avoids_is_allowed():
+    stated = random_economy(0, locations=2, moving_cost=[[0, 0.05], [0.1, np.inf]], birthplace=[1, 0])
+    stated["income"][:, :, 0, 1] = 0.0
+    stated["income"][:, :, 1, 1] = 5.0
+    solution = solve(stated)
+    assert solution.population[0, 1] > 0.01 and solution.value[solution.mass > 0].min() > -1000
+    assert 0 < spatial.Offer(solution, np.full((2, 2), 0.01)).welfare_gain < 0.01
+
+
+def test_wages_clear_although_equal_populations_would_starve():
+    stated = random_economy(2, subsistence=0.3, phi=[0.5] * 3, productivity=[[1.5, 1.5, 0.2]] * 2)
+    stated["moving_cost"][np.diag_indices(3)] = 0.0
+    assert solve(stated).wage_residual < 1e-4
 
 
 def with_entry(name, index, value):
@@ -152,6 +194,8 @@ def with_entry(name, index, value):
         ({"moving_cost": [[0, 1], [0]]}, "moving_cost has rows of different lengths"),
         ({"type_mass": ["a", "b"]}, "type_mass holds something other"),
         ({"type_mass": None}, "type_mass has the shape"),
+        ({"moving_cost": pd.DataFrame(0.0, list("abc"), list("acb"))}, "moving_cost has its locations in the order"),
+        ({"phi": pd.Series(1.0, list("bac")), "locations": list("abc")}, "phi has its locations in the order"),
         ({"assets": [0, 1, 1]}, "not an increasing grid"),
         ({"beta": 1}, "beta = 1"),
         ({"savings": "rough"}, "smooth or grid"),
