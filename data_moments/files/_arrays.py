@@ -14,7 +14,7 @@ import numpy as np
 from data_moments._errors import DataError, suggestion
 from data_moments.files._encodings import encoding_of
 from data_moments.files._formats import ARRAYS, format_of, unreadable
-from data_moments.files._limits import MEGABYTE, SMALL_FILE, past_the_limit
+from data_moments.files._limits import BYTES_A_NUMBER, MEGABYTE, SMALL_FILE, past_the_limit
 from data_moments.files._opening import Opened, opened
 from data_moments.files._reading import sheet_of
 from data_moments.files._rows import ROWS_SEARCHED
@@ -26,7 +26,6 @@ Order = Sequence[str] | str | Path | None  # the names, or a file of them
 
 _NUMBER = re.compile(r"[-+\u2212]?([\d.,]*\d[.,]?([ed][-+]?\d+)?|inf)|nan?|\.|", re.IGNORECASE)
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
-_BYTES_A_NUMBER = 8
 
 
 @dataclass(frozen=True)
@@ -154,7 +153,7 @@ def _of_matlab(file: Opened) -> np.ndarray:
                 f"{file.source} holds several variables: {', '.join(list(shapes)[:12])}. Name one, as in "
                 f"{f'{file.source}:{name}'!r}."
             )
-        if (size := _BYTES_A_NUMBER * math.prod(shapes[name])) > SMALL_FILE:
+        if (size := BYTES_A_NUMBER * math.prod(shapes[name])) > SMALL_FILE:
             raise past_the_limit(file.source, size, SMALL_FILE)
         values = io.loadmat(file.path, variable_names=[name], appendmat=False)[name]
     except DataError:

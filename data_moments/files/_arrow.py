@@ -10,11 +10,10 @@ import pandas as pd
 
 from data_moments._errors import DataError
 from data_moments.files._formats import library, unreadable
-from data_moments.files._limits import past_the_limit, refuse_too_many
+from data_moments.files._limits import BYTES_A_NUMBER, past_the_limit, refuse_too_many
 from data_moments.files._sheet import Sheet
 from data_moments.files._wanted import Wanted
 
-_BYTES_A_NUMBER = 8
 # A long text may be stored once for millions of rows, so a column's size is judged from its first few.
 _ROWS_A_BATCH = 4096
 
@@ -28,7 +27,7 @@ def read_arrow(path: Path, kind: str, wanted: Wanted, source: str, most_bytes: i
         counted = _counting_indexes(file.schema, file.rows)
         header += list(counted)
         selected = wanted.select(header, source)
-        size, sheets = _BYTES_A_NUMBER * file.rows * len(selected), []
+        size, sheets = BYTES_A_NUMBER * file.rows * len(selected), []
         if size > most_bytes:
             raise past_the_limit(source, size, most_bytes)
         # One column at a time, so that no second copy of the table is ever held.
@@ -40,10 +39,10 @@ def read_arrow(path: Path, kind: str, wanted: Wanted, source: str, most_bytes: i
             for piece in file.pieces(header[place]):
                 pieces.append(piece)
                 rows, own = rows + len(piece), own + piece.nbytes
-                extra = own * file.rows / max(rows, 1) - _BYTES_A_NUMBER * file.rows
+                extra = own * file.rows / max(rows, 1) - BYTES_A_NUMBER * file.rows
                 if size + extra > most_bytes:
                     raise past_the_limit(source, size + extra, most_bytes)
-            size += max(0, own - _BYTES_A_NUMBER * file.rows)
+            size += max(0, own - BYTES_A_NUMBER * file.rows)
             column = arrow.chunked_array(pieces, file.schema.field(header[place]).type)
             sheets.append(Sheet.from_frame(pd.DataFrame({name: _as_series(arrow, column, name, source)}), source))
     except DataError:

@@ -7,6 +7,7 @@ from data_moments._errors import DataError
 MEGABYTE = 1_000_000
 SMALL_FILE, HOUSEHOLD_FILE = 100 * MEGABYTE, 2000 * MEGABYTE
 MAX_ROWS = 5_000_000
+BYTES_A_NUMBER = 8
 _BLOCK = 1 << 22
 
 

@@ -9,12 +9,11 @@ import pandas as pd
 
 from data_moments._errors import DataError
 from data_moments.files._formats import library, unreadable
-from data_moments.files._limits import past_the_limit, refuse_too_many
+from data_moments.files._limits import BYTES_A_NUMBER, past_the_limit, refuse_too_many
 from data_moments.files._sheet import Sheet
 from data_moments.files._wanted import Wanted
 
 _READERS = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
-_BYTES_A_NUMBER = 8
 
 
 def read_spss_or_sas(path: Path, kind: str, wanted: Wanted, source: str, most_bytes: int) -> Sheet:
@@ -27,7 +26,7 @@ def read_spss_or_sas(path: Path, kind: str, wanted: Wanted, source: str, most_by
         selected = wanted.select(header, source)
         columns, rows = [header[place] for place in selected.values()], max(about.number_rows or 0, 0)
         refuse_too_many(rows, source)
-        size = rows * sum(max(_BYTES_A_NUMBER, about.variable_storage_width.get(name) or 0) for name in columns)
+        size = rows * sum(max(BYTES_A_NUMBER, about.variable_storage_width.get(name) or 0) for name in columns)
         if size > most_bytes:
             raise past_the_limit(source, size, most_bytes)
         frame, about = read(str(path), usecols=columns, **options)
