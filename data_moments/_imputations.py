@@ -22,6 +22,8 @@ _MOST_COPIES_NOTICED, _USUAL_IMPLICATES = 20, 5
 _LEAST_SHARE_REPEATED = 0.5
 # Sets of rows must agree this much more often than neighbouring sets do. With 50 sets, chance gives a third of it.
 _LEAST_EXCESS, _FEWEST_SETS = 0.35, 50
+# A column that repeats itself within fewer rows than this is a design, as of treatments or seasons.
+_LONGEST_CYCLE = 50
 
 
 def rows_of_implicates(formula: Formula, sheet: Sheet, admitted: np.ndarray) -> list[np.ndarray]:
@@ -81,24 +83,33 @@ def warn_if_stacked(sheet: Sheet, samples: Sequence[Sample], by_weights_too: boo
 
 
 def _copies(codes: np.ndarray) -> int:
-    """How many times each row is there, judged by one column. It is 0 if rows do not repeat."""
-    if any(np.array_equal(codes[step:], codes[:-step]) for step in range(1, _FEWEST_SETS)):
-        return 0  # a short cycle, as of treatments or seasons
+    """How many times each row is there, judged by one column. It is 0 if rows do not repeat.
+
+    This is a rule of thumb of our own.
+    """
+    if any(np.array_equal(codes[step:], codes[:-step]) for step in range(1, _LONGEST_CYCLE)):
+        return 0
     counts = np.bincount(codes[codes >= 0])
     for copies in range(_MOST_COPIES_NOTICED, 1, -1):
-        if len(codes) % copies or len(codes) < _FEWEST_SETS * copies:
-            continue
-        # In any order of the rows, this shows in a column with many values.
-        repeated = np.sum(counts == copies)
-        if repeated >= _FEWEST_SETS and repeated * copies >= _LEAST_SHARE_REPEATED * counts.sum():
-            return copies
-        # In one with few values it shows only in the order: the copies follow each other, or whole tables do.
-        tables = codes.reshape(copies, -1)
-        shifted = np.array([np.roll(table, k) for k, table in enumerate(tables)])
-        layouts = [(codes.reshape(-1, copies).T, np.roll(codes, 1).reshape(-1, copies).T), (tables, shifted)]
-        if any(_agreement(sets) - _agreement(others) > _LEAST_EXCESS for sets, others in layouts):
+        is_possible = len(codes) % copies == 0 and len(codes) >= _FEWEST_SETS * copies
+        if is_possible and (_counts_show(counts, copies) or _order_shows(codes, copies)):
             return copies
     return 0
+
+
+def _counts_show(counts: np.ndarray, copies: int) -> bool:
+    """In a column with many values, most occur exactly `copies` times, in any order of the rows."""
+    repeated = int(np.sum(counts == copies))
+    return repeated >= _FEWEST_SETS and repeated * copies >= _LEAST_SHARE_REPEATED * int(counts.sum())
+
+
+def _order_shows(codes: np.ndarray, copies: int) -> bool:
+    """In a column with few values, only the order tells: each row's copies follow each other, or whole tables do."""
+    rows, rows_shifted = codes.reshape(-1, copies).T, np.roll(codes, 1).reshape(-1, copies).T
+    tables = codes.reshape(copies, -1)
+    tables_shifted = np.array([np.roll(table, k) for k, table in enumerate(tables)])
+    excess = max(_agreement(rows) - _agreement(rows_shifted), _agreement(tables) - _agreement(tables_shifted))
+    return excess > _LEAST_EXCESS
 
 
 def _agreement(sets: np.ndarray) -> float:

@@ -3,16 +3,13 @@
 import numpy as np
 
 from data_moments.statistics._sample import Fitted, Redrawn, Sample
+from data_moments.statistics._weighted_quantiles import NEARLY, weighted_quantiles
 
-# A cumulative weight that should equal q exactly may fall short of it by rounding.
-_NEARLY = 1 - 1e-12
 _ROWS_A_CHUNK = 256
 
 
 def _quantiles(sample: Sample, shares: np.ndarray) -> np.ndarray:
-    order = np.argsort(outcome := sample.main[:, 0])
-    cumulative = np.cumsum(sample.weights[order])
-    return outcome[order[np.minimum(np.searchsorted(cumulative, shares * cumulative[-1] * _NEARLY), len(order) - 1)]]
+    return weighted_quantiles(sample.main[:, 0], sample.weights, shares)
 
 
 def value(sample: Sample) -> float:
@@ -53,7 +50,7 @@ def redrawn(sample: Sample, units: np.ndarray) -> Redrawn:
     def quantiles(counts: np.ndarray) -> np.ndarray:
         sums, draws = chunks @ counts[: chunks.shape[1]], np.arange(counts.shape[1])
         cumulative = np.cumsum(sums, axis=0)
-        goal = sample.moment.q * cumulative[-1] * _NEARLY
+        goal = sample.moment.q * cumulative[-1] * NEARLY
         chunk = (cumulative >= goal).argmax(axis=0)
         rows = chunk[:, None] * _ROWS_A_CHUNK + np.arange(_ROWS_A_CHUNK)
         within = np.cumsum(weights[rows] * counts[owners[rows], draws[:, None]], axis=1)
