@@ -5,6 +5,9 @@
 2. If it is rough or freshly random, take the smoothed route.
 3. Otherwise run the user's method. Roughness may show only near the optimum, so wherever that method's derivatives
    prove unreliable at its best point, probe again there, and change over if the model is rough.
+
+A search that explores on a coarse model is probed at its end instead of its start. It is a variant's, whose start is
+another economy's estimate, and may lie where the variant is rough although it is smooth near its own optimum.
 """
 
 from collections.abc import Callable
@@ -29,11 +32,14 @@ class _ProvedRough(Exception):
 
 def run_on_the_right_route(search: Search, method: Callable[[Search], None]) -> None:
     findings = search.head_start.findings
-    roughness = None if findings else _first_probe(search)
+    probes_last = search.coarse is not None and not findings
+    roughness = None if findings or probes_last else _first_probe(search)
     if findings and findings.sample is not None:
         search.replicates = findings.replicates
     elif roughness is None and method is not smoothed:
         roughness = _run_while_smooth(search, method)
+        if roughness is None and probes_last:
+            roughness = probe(search.ledger, search.point)
         if roughness is None:
             return
     if roughness is not None:
