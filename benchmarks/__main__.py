@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(everything)}; or all")
     parser.add_argument("--data", type=Path, help="the folder of the Bangladesh surveys and the authors' draws")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the runs")
-    replicated = parser.add_argument_group("trust, rugged, simulators and data-errors")
+    replicated = parser.add_argument_group("trust, rugged, simulators, two-cities and data-errors")
     replicated.add_argument(
         "--replications", type=int, metavar="N", help="by default 200 for trust, 10 for rugged, 100 for most simulators"
     )

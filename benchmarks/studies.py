@@ -16,7 +16,7 @@ from model.migration import policy
 from results._commands.configuration import Overrides, read_configuration
 from results._migration.published import figures
 from smm.running import Journal, Workers
-from smm.variants import VariantsFile
+from smm.variants import Reader, VariantsFile
 from smm.variants._definitions import apply
 from smm.variants._solving import Task
 
@@ -83,7 +83,7 @@ def _against_the_authors(bench: Bench, folder: Path) -> None:
     baseline, paper = read_configuration(None, Overrides()).setup, figures()["variants"]
     for name, variant in read_toml(baseline.description.variants, VariantsFile).variants.items():
         if variant.reestimate:
-            setup, values = apply(variant, baseline, baseline.values)
+            setup, values = apply(variant, baseline, baseline.values, Reader())
             stated = {
                 key: value for key, value in paper.get(name, {}).get("parameters", {}).items() if key in setup.free
             }
