@@ -48,7 +48,7 @@ def _log_marginal_products(phi: np.ndarray, productivity: np.ndarray, labour: np
 def _first_log_wages(economy: Primitives, productivity: np.ndarray) -> np.ndarray:
     """Those at which equal numbers of people live in all places. Where phi is 1, they are the answer.
 
-    A location that does not pay its poorest enough to live is deserted, whatever its wage, which would leave the
+    A location that does not pay its poorest enough to live is deserted at all nearby wages, which would leave the
     search without a slope. Its wage starts higher.
     """
     efficiency = economy.by_location(np.tensordot(economy.type_mass, economy.income, 1).mean(axis=1))

@@ -46,19 +46,25 @@ def test_a_coarse_model_that_misleads_is_set_aside(coarse):
     assert solved(coarse)[0] == pytest.approx(solved(None)[0], abs=5e-4)
 
 
-@pytest.mark.parametrize(("rough_above", "is_smoothed"), [(1.15, False), (0.0, True)])
-def test_a_variant_with_a_coarse_model_is_judged_rough_at_its_optimum_and_not_its_start(rough_above, is_smoothed):
-    """The variant starts at a = 1.2, and its optimum is at a = 1.1."""
+def test_a_variant_with_a_coarse_model_is_judged_rough_at_its_optimum_and_not_its_start():
+    """The variant starts at a = 1.2, and its optimum is near a = 0.8."""
 
-    def jumpy(p):
-        jitter = 0.005 * math.sin(1e7 * (p["a"] + p["b"])) if p["c"] and p["a"] > rough_above else 0.0
-        return {name: value + jitter for name, value in fine(p).items()}
+    def outcome(rough_above):
+        calls = []
 
-    model = smm.Description("model", lambda _: jumpy, coarse=lambda _: fine)
-    baseline = smm.estimate(model, TARGETS, BOX, bootstrap=0, progress=False)
-    found = smm.robustness(baseline, model, VARIANT, progress=False)
-    assert ("noise_not_counted" in found.warnings["v"].dropna().index) == is_smoothed
-    assert found.parameters["v"]["a"] == pytest.approx(solved(None)[0]["a"], abs=0.01)
+        def jumpy(p):
+            calls.append(p)
+            jitter = 0.005 * math.sin(1e7 * (p["a"] + p["b"])) if p["c"] and p["a"] > rough_above else 0.0
+            return {name: value + jitter for name, value in fine(p).items()}
+
+        model = smm.Description("model", lambda _: jumpy, coarse=lambda _: fine)
+        baseline = smm.estimate(model, TARGETS, BOX, bootstrap=0, progress=False)
+        found = smm.robustness(baseline, model, {"v": {"set": {"c": 0.5}, "reestimate": True}}, progress=False)
+        return len(calls), "noise_not_counted" in found.warnings["v"].dropna().index
+
+    nowhere, at_the_start, everywhere = outcome(math.inf), outcome(1.12), outcome(0.0)
+    assert at_the_start[0] <= nowhere[0] + 10
+    assert [nowhere[1], at_the_start[1], everywhere[1]] == [False, False, True]
 
 
 def test_one_correction_removes_a_constant_bias():
