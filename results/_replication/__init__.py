@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import smm
 from results import _compat
@@ -20,7 +20,7 @@ from results._replication.scorecard import UNEXPLAINED, UNEXPLAINED_GAP, scoreca
 from smm.api import Job, Stage, job, record_of
 from smm.fit import Notice, cautions
 from smm.reporting import Json, Report, Section, Style, Table, keeping_labels
-from smm.running import AUTOMATIC, Folder, Workers, announce, open_journal
+from smm.running import AUTOMATIC, RESULT, Folder, Workers, announce, open_journal
 
 _DRAWS = 1000
 _AUTHORS = Stage(key="The authors' economies", title="The authors' economies")
@@ -89,8 +89,9 @@ def replicate(
 def replication_again(folder: Path, stored: Json, style: Style) -> Report:
     """From the folders of its parts. Whatever a later release added to the scorecard is worked out."""
     configuration, results = stored["configuration"], stored["results"]
-    # The folder may have been moved, even between systems, and this kind of path reads both kinds of slash.
-    places = {name: folder / PureWindowsPath(place).name for name, place in results["parts"].items()}
+    places = {name: folder / name for name in results["parts"]}
+    if "appendix" in places and (_compat.appendix_folder(folder) / RESULT).exists():
+        places["appendix"] = _compat.appendix_folder(folder)
     parts = {name: replace(stored_report(place, style), folder=place) for name, place in places.items()}
     if not results["scorecard"]:
         return _combined(None, parts)
