@@ -14,6 +14,7 @@ import numpy as np
 _SQUARED_DIFFERENCE_STEP = 1e-10
 # The first step is at most about this long in each unknown.
 _FIRST_STEP = 0.05
+# MINPACK gives up when its Jacobian has gone stale, so it is started again from the best point with a new one.
 _FRESH_STARTS = 3
 
 

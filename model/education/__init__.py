@@ -13,7 +13,7 @@ from model.education._counterfactuals import (
     with_grants,
     without_migration,
 )
-from model.education._dollars import cost_of_grants, national_output
+from model.education._dollars import WORKERS, cost_of_grants, national_output
 from model.education._equilibrium import MOMENT_NAMES, Equilibrium, solve_equilibrium
 from model.education._gravity import YEARS_A_PERIOD, discounted_utility, fit_gravity, flow_utility, period_flows
 from model.education._parameters import Parameters

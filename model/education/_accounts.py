@@ -14,10 +14,12 @@ if TYPE_CHECKING:
 def skill_flows(economy: Equilibrium) -> "pd.DataFrame":
     """Who brings skill where, with a row for each state.
 
-    These columns end in `_noncollege` or `_college`: `born`; `skill_in`, `skill_out`, their difference `net_inflow`,
-    `people_in` and `people_out`, all for each person born in the state; and `relative_skill`, by which arrivals'
-    skill exceeds natives'. `migrants_income_share` is earned by those born elsewhere. `mean_birth_h` is the mean h of
-    workers' birth states, weighted by their skill over that h.
+    The first columns end in `_noncollege` or `_college`. `born` is the share of all workers who were born in the
+    state and have that degree. `skill_in`, `skill_out`, their difference `net_inflow`, `people_in` and `people_out`
+    are for each such person. `relative_skill` is by how much arrivals' skill exceeds natives'.
+
+    `migrants_income_share` is earned by those born elsewhere. `mean_birth_h` is the mean h of workers' birth states,
+    weighted by their skill over that h.
     """
     import pandas as pd
 

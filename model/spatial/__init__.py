@@ -7,12 +7,10 @@ from model._domains import Domain
 from model.spatial._arrays import checked
 from model.spatial._economy import Economy
 from model.spatial._experiment import Offer
-from model.spatial._household import Budget
 from model.spatial._market import in_units_of_utility, solve_at_given_wages, without_those_at_risk
 from model.spatial._planner import MarketSums, Planner
 from model.spatial._primitives import tabulate
 from model.spatial._results import Planned, Solution, steady_state_of
-from model.spatial._steady_state import steady_state
 from model.spatial._wages import clear_wages
 
 __all__ = ["Economy", "Offer", "Planned", "Solution", "planner", "solve"]

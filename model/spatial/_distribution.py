@@ -17,8 +17,11 @@ from model.spatial._plans import Aggregation, Plans, YearSolver, forward
 from model.spatial._primitives import Primitives
 
 RESTART = 1e-6
+# The error allowed in the distribution, which keeps the moments well within 1e-6.
 _TOLERANCE = 3e-8
+# Shares sum to one, so a smaller residual is rounding error.
 _ROUNDING = 1e-15
+# A type usually takes one to three cycles of GMRES, so this many mean that it has stalled.
 _MAX_CYCLES = 50
 
 
@@ -67,7 +70,13 @@ def _follow_for_a_year(economy: Primitives, seasons: list[Plans], mass: np.ndarr
 
 
 def _chain_between_places(economy: Primitives, seasons: list[Plans], shares: np.ndarray) -> Aggregation:
-    """The linear system as it would be if the people of each place were always spread as in `shares`."""
+    """Simon and Ando's aggregate system for one type, as a preconditioner for GMRES.
+
+    Suppose that the people of each place are always spread over shocks and assets as in `shares`. Moves between
+    places are then a small Markov chain, whose yearly matrix Q is the product of the seasons'. A yearly imbalance b
+    in the places' populations is removed by the change (I - (1 - RESTART) Q')^-1 b. The response returned is that
+    inverse less I, since GMRES adds it to a vector that already holds b.
+    """
     place, destinations = economy.options.place, economy.followed
     n_places = economy.options.n_places
     # A place that is empty so far gets an even distribution.

@@ -16,7 +16,7 @@ from model._errors import InfeasibleError, NotConvergedError
 from model.spatial._household import Budget, stranded_states
 from model.spatial._plans import backward
 from model.spatial._primitives import Primitives
-from model.spatial._steady_state import MOST_STRANDED, SteadyState, steady_state
+from model.spatial._steady_state import MOST_STRANDED, SteadyState, share_in, steady_state
 
 # Beyond this, rounding errors in the values would decide savings.
 _MOST_TASTE_FOR_UTILITY = 1e6
@@ -71,7 +71,7 @@ def without_those_at_risk(state: SteadyState) -> SteadyState:
             for season in reversed(range(economy.n_seasons)):
                 later = risky[(season + 1) % economy.n_seasons].astype(float)
                 risky[season] |= backward(economy, state.plans[z, season], economy.planned, later) > _NO_CHANCE
-    share = (economy.type_mass @ (state.shares * at_risk).sum(axis=(2, 3, 4))).mean()
+    share = share_in(at_risk, economy, state.shares)
     if share > MOST_STRANDED:
         raise InfeasibleError(
             f"{share:.3%} of households cannot avoid the risk of having nothing to consume. {_REMEDY}"

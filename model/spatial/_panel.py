@@ -49,10 +49,10 @@ def follow_households(
     for period in range(periods):
         now = (season + period) % economy.n_seasons
         option_draw, savings_draw, survey_draw, place_draw, shock_draw = random.random((5, households))
-        where, draws = (z, shock, place, asset), (option_draw, savings_draw)
-        outcome = _choose(state.plans[:, now], economy.followed, where, (*draws, place_draw))
+        where, draws = (z, shock, place, asset), (option_draw, savings_draw, place_draw)
+        outcome = _choose(state.plans[:, now], economy.followed, where, draws)
         if period == 0:
-            offered = _choose(treatment.plans, treatment.destinations, where, (*draws, place_draw))
+            offered = _choose(treatment.plans, treatment.destinations, where, draws)
             outcome = tuple(np.where(treated, *pair) for pair in zip(offered, outcome, strict=True))
         option, consumption, next_asset, next_place = outcome
         by_period.append(

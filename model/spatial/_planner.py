@@ -34,6 +34,7 @@ from model.spatial._welfare import (
     value_of,
 )
 
+# Anderson mixing usually takes 10 to 30 steps. If it fails within this limit, Powell's method takes over.
 _TOLERANCE, _DAMPING, _MOST_STEPS = 1e-9, 0.3, 100
 # Very elastic labour magnifies rounding errors, so the tolerance may be out of reach.
 _ACCEPTED = 1e-6

@@ -45,6 +45,11 @@ class SteadyState:
         return float(self.mass[..., -1].sum() / self.economy.n_seasons)
 
 
+def share_in(states: np.ndarray, economy: Primitives, shares: np.ndarray) -> float:
+    """The share of all households that are in these states, over all seasons."""
+    return float((economy.type_mass @ (shares * states).sum(axis=(2, 3, 4))).mean())
+
+
 def steady_state(economy: Primitives, budget: Budget, previous: SteadyState | None, tight: bool) -> SteadyState:
     """Solve the economy, to rounding error if `tight`.
 
@@ -62,7 +67,7 @@ def steady_state(economy: Primitives, budget: Budget, previous: SteadyState | No
     value = solve_households(economy, budget, plans, previous.value if previous else None, tight)
     shares = stationary_distribution(economy, plans, previous.shares if previous else None, tight)
     if stranded is not None:
-        share = (economy.type_mass @ (shares * stranded).sum(axis=(2, 3, 4))).mean()
+        share = share_in(stranded, economy, shares)
         if share > MOST_STRANDED:
             raise InfeasibleError(
                 f"{share:.3%} of households cannot afford subsistence = {economy.subsistence:g} whatever they choose. "

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NotRequired
 
-from model.education import Change, Equilibrium, kim_table
+from model.education import WORKERS, Change, Equilibrium, kim_table
 from results._education.maps import tile_maps
 from results._education.published import READ_OFF, figures, state_figures
 from results._education.scatters import Relation, against_the_paper, relations
@@ -225,8 +225,8 @@ def _dollars(document: Mapping[str, Counterfactual], comparable: bool) -> Table:
     ]
     notes = [
         "The cost is that of the grant, paid once. The gain is in the long run, as if its effect were permanent.",
-        "Output is scaled to the 148.8 million workers of 2015. Where Race to the Top gave no grant, pupils are taken "
-        "to be in proportion to population.",
+        f"Output is scaled to the {WORKERS / 1e6:g} million workers of 2015. Where Race to the Top gave no grant, "
+        "pupils are taken to be in proportion to population.",
         "That programme also paid 0.175 billion to DE and DC, which the model omits.",
     ]
     return Table("grants_in_dollars", "Grants, in billions of dollars", columns, rows, notes).without_empty_columns()
