@@ -54,16 +54,12 @@ class Offers:
 
     def workfare_wage(self, cost: float) -> float:
         """The payment for staying in the village that costs as much as `cost` for everyone."""
-
-        def overspend(amount: float) -> float:
-            plans = surprise_offer(self.market, amount * _STAY)[1]
-            return amount * float(np.vdot(self.sample, plans.prob[:, :, _STAY[:N_FARM_OPTIONS]])) - cost
-
         if cost == 0:
             return 0.0
         for doublings in range(1, 30):
-            if overspend(cost * 2**doublings) > 0:
-                return brentq(overspend, cost / 2, cost * 2**doublings, xtol=1e-13)
+            if _overspend(cost * 2**doublings, self.market, cost) > 0:
+                # scipy keeps its function in a reference cycle, so a closure would keep the whole economy in memory.
+                return brentq(_overspend, cost / 2, cost * 2**doublings, (self.market, cost), xtol=1e-13)
         raise InfeasibleError("Nobody stays in the village for any payment, so workfare cannot match the cost.")
 
     def all(self) -> dict[OfferName, Offer]:
@@ -103,6 +99,12 @@ class Offers:
             "welfare_all_rural": float(covered * np.vdot(sample, welfare)),
             "migration_all_rural": float(seasonal_rate(Allocation.of(market)) + covered * induced),
         }
+
+
+def _overspend(wage: float, market: Solution, cost: float) -> float:
+    """By how much workfare at this wage costs more than `cost`."""
+    plans = surprise_offer(market, wage * _STAY)[1]
+    return wage * float(np.vdot(market.sample, plans.prob[:, :, _STAY[:N_FARM_OPTIONS]])) - cost
 
 
 def _quintile_weights(share_by_shock: np.ndarray) -> np.ndarray:

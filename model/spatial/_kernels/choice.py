@@ -52,6 +52,29 @@ def _utility(surplus: float, risk_aversion: float) -> float:
     return exp((1.0 - risk_aversion) * log(surplus)) / (1.0 - risk_aversion)
 
 
+@inline
+def _find_concave_stretches(wanted: ndarray, top: ndarray, peak: ndarray) -> None:
+    """Writes the last segment of each segment's stretch to `top`, and a first guess of each maximum to `peak`."""
+    highest = len(wanted) - 1
+    for n in range(len(wanted) - 1, -1, -1):
+        if n < highest and wanted[n + 1] < wanted[n]:
+            highest = n
+        top[n], peak[n] = highest, n
+
+
+@inline
+def _peak_of_stretch(
+    cash: float, first: uint64, top: uint64, guess: uint64, assets: ndarray, wanted: ndarray
+) -> uint64:
+    """The segment that holds the best savings among those from `first` to `top`, over which `future` is concave."""
+    j = guess
+    while j > first and assets[j] + wanted[j] > cash:
+        j -= _ONE
+    while j < top and assets[j + _ONE] + wanted[j + _ONE] <= cash:
+        j += _ONE
+    return j
+
+
 @kernel
 def choose_savings(
     future: ndarray,
@@ -74,7 +97,8 @@ def choose_savings(
 
     `future` is linear on each segment j between two grid points, so the first-order condition gives the
     segment one level of consumption, and one range of cash in which it can hold a local maximum. Where
-    `future` is concave these ranges do not overlap; elsewhere the few candidates are compared.
+    `future` is concave these ranges do not overlap. Elsewhere it is cut into concave stretches, and the best of each
+    is compared, as in the upper envelope of Iskhakov, Jørgensen, Rust and Schjerning (2017).
     Savings lie in `segment`, a share `weight` of the way up. What `segment` holds on entry is only a hint.
     """
     n_shocks, n_options, n_assets = future.shape
@@ -85,6 +109,7 @@ def choose_savings(
     slope, wanted = np.empty(n_assets - 1), np.empty(n_assets - 1)
     # No segment below j holds a maximum at cash above ends[j], and none from j on at cash below starts[j].
     starts, ends = np.empty(n_assets), np.empty(n_assets)
+    top, peak = np.empty(n_assets - 1, np.uint64), np.empty(n_assets - 1, np.uint64)
     ends[0], ends[-1], starts[-1] = -_HUGE, _HUGE, _HUGE
 
     for s in range(n_shocks):
@@ -103,16 +128,20 @@ def choose_savings(
             for n in range(n_assets - 2):
                 ends[n + 1] = assets[n + 1] + wanted[n]
                 dents += wanted[n + 1] < wanted[n]
+            reach = last
             if dents > 0 or not smooth:
                 highest, lowest = -_HUGE, _HUGE
                 for n in range(n_assets - 2):
                     highest = ends[n + 1] = max(highest, ends[n + 1])
                     down = last - uint64(n)
                     lowest = starts[down] = min(lowest, assets[down] + min(wanted[down], wanted[down - _ONE]))
+                # The lowest candidate is sought first, and a hint far above it would only cost time.
+                while reach > 0 and ends[reach] > earned + resources[o, n_held - 1]:
+                    reach -= _ONE
 
             for a in range(n_held):
                 x = earned + resources[o, a]
-                j = min(uint64(segment[s, o, a]), last)
+                j = min(uint64(segment[s, o, a]), reach)
                 while ends[j] > x and j > 0:
                     j -= _ONE
                 while ends[j + _ONE] <= x and j < last:
@@ -123,23 +152,39 @@ def choose_savings(
                 consumption[s, o, a] = x - assets[j] - saved
                 option_value[s, o, a] = beta * future[s, o, j] + slope[j] * saved
 
-            if dents > 0 or not smooth:
+            if not smooth:
                 for a in range(n_held):
                     x, j = earned + resources[o, a], uint64(segment[s, o, a])
-                    if smooth and starts[j + _ONE] > x:
-                        continue
                     best = -_HUGE
                     while True:
-                        for side in range(1 if smooth else 2):
-                            saved = min(max(x - wanted[j] - assets[j], 0.0), width[j]) if smooth else side * width[j]
+                        for side in range(2):
+                            saved = side * width[j]
                             surplus, later = x - assets[j] - saved, beta * future[s, o, j] + slope[j] * saved
                             if surplus > 0.0 and k * _utility(surplus, risk_aversion) + later > best:
                                 best = k * _utility(surplus, risk_aversion) + later
-                                segment[s, o, a], weight[s, o, a] = j, saved / width[j]
+                                segment[s, o, a], weight[s, o, a] = j, side
                                 consumption[s, o, a], option_value[s, o, a] = surplus, later
                         j += _ONE
                         if j > last or starts[j] > x:
                             break
+            elif dents > 0:
+                _find_concave_stretches(wanted, top, peak)
+                for a in range(n_held):
+                    x, j = earned + resources[o, a], uint64(segment[s, o, a])
+                    if starts[j + _ONE] > x:
+                        continue
+                    best = -_HUGE
+                    while True:
+                        saved = min(max(x - wanted[j] - assets[j], 0.0), width[j])
+                        surplus, later = x - assets[j] - saved, beta * future[s, o, j] + slope[j] * saved
+                        if surplus > 0.0 and k * _utility(surplus, risk_aversion) + later > best:
+                            best = k * _utility(surplus, risk_aversion) + later
+                            segment[s, o, a], weight[s, o, a] = j, saved * per_width[j]
+                            consumption[s, o, a], option_value[s, o, a] = surplus, later
+                        first = top[j] + _ONE
+                        if first > last or starts[first] > x:
+                            break
+                        j = peak[first] = _peak_of_stretch(x, first, top[first], peak[first], assets, wanted)
 
             if risk_aversion == 2.0:
                 for a in range(n_held):

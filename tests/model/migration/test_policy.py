@@ -1,10 +1,12 @@
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from model import InfeasibleError, ModelInputError, NotConvergedError
-from model.migration import Parameters, policy
+from model.migration import Parameters, policy, solve
 from model.migration._experiment import surprise_offer
 from model.migration._options import GOOD, PLACE, R0, SEASONAL
 from model.migration.policy import _permanent, _planner
@@ -237,3 +239,15 @@ def test_pooled_full_insurance_has_the_value_of_the_whole_grid(as_published):
     assert planner.outcomes()["full_insurance"]["social_welfare"] == pytest.approx(
         social_welfare(whole, value_of(whole), planner.weights), rel=1e-9
     )
+
+
+def test_workfare_leaves_no_economy_for_the_garbage_collector():
+    offers = Offers(solve(economy(**SMALL)))
+    market = weakref.ref(offers.market)
+    gc.disable()
+    try:
+        assert offers.workfare_wage(0.05) > 0.05
+        del offers
+        assert market() is None
+    finally:
+        gc.enable()
