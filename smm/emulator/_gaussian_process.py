@@ -22,10 +22,13 @@ between them and a new point x.
 In step 4, v is the mean over the outputs. That pooling and the prior are our own choices.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
+
+from smm._errors import ComputationError
 
 # The hyperparameters are kept as one array, (log l, log g). Their limits and prior assume standardised inputs.
 
@@ -51,31 +54,42 @@ _NOISE_GROWTH = 100
 # This many attempts take even the least noise to above the signal, where any finite K has a factor.
 _MOST_FACTORISATIONS = 8
 # Kernel matrices are built in blocks of about this many entries, which fit the processor's cache.
-_BLOCK_ENTRIES = 30_000
+_BLOCK_ENTRIES = 24_000
 # Predictive variances are solved for about this many points at a time, which bounds their memory.
 _POINTS_PER_SOLVE = 256
 
 
-def matern(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The kernel k between two sets of points that are already divided by l, and its slope s, each [first, second].
-
-    The slope is s = (1 + r) exp(-r). The derivative of k with respect to a scaled point u is -s (u - z) / 3.
-    """
-    # Much of the emulator's time is spent here, so the arrays are changed in place.
-    squares = first @ (-2 * second.T)
-    squares += np.vecdot(second, second)
-    squares += np.vecdot(first, first)[:, None]
+def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """r between points u and z that are divided by l already, from `_as_rows(u)` and `_as_columns(z)`."""
+    squares = first @ second
     # Rounding can leave a squared distance slightly negative.
-    np.abs(squares, out=squares)
-    distances = np.sqrt(squares)
-    decay = np.exp(-distances)
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
 
-    slope = np.add(distances, 1, out=distances)
-    slope *= decay
-    kernel = np.multiply(squares, decay, out=squares)
-    kernel *= 1 / 3
-    kernel += slope
-    return kernel, slope
+
+def _as_rows(points: np.ndarray) -> np.ndarray:
+    """The rows (u, u'u, 1). Their product with a column (-2 z, 1, z'z) is the squared distance from u to z."""
+    return np.column_stack([points, np.vecdot(points, points), np.ones(len(points))])
+
+
+def _as_columns(points: np.ndarray) -> np.ndarray:
+    return np.vstack([-2 * points.T, np.ones(len(points)), np.vecdot(points, points)])
+
+
+def _matern(distances: np.ndarray) -> np.ndarray:
+    """The kernel k. Much of the emulator's time is spent here, so it works in place, and overwrites `distances`."""
+    kernel = distances * (1 / 3)
+    kernel += 1
+    kernel *= distances
+    kernel += 1
+    kernel *= np.exp(np.negative(distances, out=distances), out=distances)
+    return kernel
+
+
+def _matern_slope(distances: np.ndarray) -> np.ndarray:
+    """s = (1 + r) exp(-r), by which k's derivative in a scaled point u is -s (u - z) / 3. Overwrites `distances`."""
+    slope = distances + 1
+    slope *= np.exp(np.negative(distances, out=distances), out=distances)
+    return slope
 
 
 def _with_constant(inputs: np.ndarray) -> np.ndarray:
@@ -100,6 +114,7 @@ class GaussianProcess:
         self._inverse_lengths = np.exp(-hyperparameters[:-1])
         self._noise = np.exp(hyperparameters[-1])
         self._scaled_inputs = inputs * self._inverse_lengths
+        self._columns = _as_columns(self._scaled_inputs)
 
         # Dividing both sides by K's Cholesky factor turns generalised least squares into ordinary least squares.
         factor = self._cholesky_factor()
@@ -113,10 +128,7 @@ class GaussianProcess:
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The predictions, [point, output]."""
-        departures = []
-        for block in self._blocks(points * self._inverse_lengths):
-            kernel, _ = matern(block, self._scaled_inputs)
-            departures.append(kernel @ self._weights)
+        departures = [_matern(each) @ self._weights for each in self._distances_in_blocks(points)]
         return _with_constant(points) @ self._trend + np.vstack(departures)
 
     def derivatives(self, points: np.ndarray) -> np.ndarray:
@@ -125,10 +137,7 @@ class GaussianProcess:
         At a scaled point u, that of k(x)'w is (sum s w z - u sum s w) / 3l, with sums over the scaled inputs z.
         """
         scaled = points * self._inverse_lengths
-        blocks = []
-        for block in self._blocks(scaled):
-            _, slope = matern(block, self._scaled_inputs)
-            blocks.append(slope @ self._weighted_inputs)
+        blocks = [_matern_slope(each) @ self._weighted_inputs for each in self._distances_in_blocks(points)]
         sums = np.vstack(blocks).reshape(len(points), len(self._variances), points.shape[1] + 1)
         sum_sw = sums[..., :1]
         sum_swz = sums[..., 1:]
@@ -144,8 +153,8 @@ class GaussianProcess:
         """The predictive standard deviations, [point, output]."""
         factor = self._cholesky_factor()
         explained_shares = []
-        for part in np.array_split(points * self._inverse_lengths, 1 + len(points) // _POINTS_PER_SOLVE):
-            kernels = self._kernels_with_inputs(part)
+        for part in np.array_split(points, 1 + len(points) // _POINTS_PER_SOLVE):
+            kernels = np.vstack([_matern(each) for each in self._distances_in_blocks(part)])
             whitened = solve_triangular(factor, kernels.T, lower=True, check_finite=False, overwrite_b=True).T
             explained_shares.append(np.vecdot(whitened, whitened))
         unexplained_share = np.maximum(1 - np.concatenate(explained_shares), 0)
@@ -169,8 +178,7 @@ class GaussianProcess:
 
         by_entry = (_inverse(factor) - self._weights @ self._weights.T / self._variances.sum()) / 2
         # For a log length scale, dK = s (u - z)^2 / 3 in its coordinate. Expanding the square gives matrix products.
-        _, slope = matern(scaled, scaled)
-        weighted = by_entry * slope
+        weighted = by_entry * _matern_slope(_distances(_as_rows(scaled), self._columns))
         squares = weighted.sum(axis=1) @ scaled**2
         cross_products = np.sum(scaled * (weighted @ scaled), axis=0)
         by_log_length = 2 / 3 * (squares - cross_products)
@@ -180,25 +188,34 @@ class GaussianProcess:
 
     def _cholesky_factor(self) -> np.ndarray:
         """K's lower Cholesky factor. It is made afresh, since keeping one for each moment fills the memory."""
+        matrix = self._lower_triangle_of_kernels()
+        diagonal = np.diag(matrix).copy()
         for _ in range(_MOST_FACTORISATIONS):
-            matrix = self._kernels_with_inputs(self._scaled_inputs)
-            matrix[np.diag_indices_from(matrix)] += self._noise
-            # K is symmetric, and its transpose has the layout that LAPACK can overwrite without a copy.
-            factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
-            if not failed:
-                break
-            self._noise *= _NOISE_GROWTH
-        return factor
+            np.fill_diagonal(matrix, diagonal + self._noise)
+            try:
+                # Unlike scipy's, this lets other threads run meanwhile. The transposes give LAPACK its own layout.
+                return np.linalg.cholesky(matrix.T, upper=True).T
+            except np.linalg.LinAlgError:
+                self._noise *= _NOISE_GROWTH
+        raise ComputationError("The emulator cannot be fitted, since its points are not all finite.")
 
-    def _kernels_with_inputs(self, scaled: np.ndarray) -> np.ndarray:
-        """The kernels between these scaled points and the inputs, [point, input]."""
-        matrix = np.empty((len(scaled), len(self._scaled_inputs)))
-        for block, rows in zip(self._blocks(scaled), self._blocks(matrix), strict=True):
-            rows[:] = matern(block, self._scaled_inputs)[0]
+    def _lower_triangle_of_kernels(self) -> np.ndarray:
+        """The kernels between the inputs. They are symmetric, so those above the diagonal are mostly left at zero."""
+        rows = _as_rows(self._scaled_inputs)
+        matrix = np.zeros((len(rows), len(rows)))
+        for block in self._blocks(len(rows)):
+            matrix[block, : block.stop] = _matern(_distances(rows[block], self._columns[:, : block.stop]))
         return matrix
 
-    def _blocks(self, rows: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(rows, 1 + len(rows) * len(self._scaled_inputs) // _BLOCK_ENTRIES)
+    def _distances_in_blocks(self, points: np.ndarray) -> Iterator[np.ndarray]:
+        """The distances r from a few of the points at a time to the inputs, each [point, input]."""
+        rows = _as_rows(points * self._inverse_lengths)
+        return (_distances(rows[block], self._columns) for block in self._blocks(len(rows)))
+
+    def _blocks(self, count: int) -> list[slice]:
+        """They cover `count` rows. There is one even without rows, so that the results keep their other axes."""
+        length = 1 + _BLOCK_ENTRIES // len(self._scaled_inputs)
+        return [slice(first, first + length) for first in range(0, max(count, 1), length)]
 
 
 def fit_hyperparameters(inputs: np.ndarray, outputs: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
