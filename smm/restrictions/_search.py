@@ -4,6 +4,9 @@
 2. Minimise it, at first from several starts. The penalty outweighs the data, so h ends near zero.
 3. Lower the shift s by what is left of h, and repeat until nothing is. If that is slow, raise c.
 4. If h costs nothing, move the point onto h = 0 exactly, so that a restriction on a bound is seen to be on it.
+
+If the restrictions only fix some parameters, and the starts already have those values, the parameters are held there.
+One round then does.
 """
 
 from collections.abc import Callable
@@ -40,6 +43,8 @@ _MOST_ROUNDS = 10
 TOLERANCE = 1e-5
 # A coordinate that is this near to a bound is kept from it by rounding alone.
 _ROUNDING = 1e-7
+# A move of this share of the box shows whether a restriction involves a coordinate, even where its slope is zero.
+_FAR_MOVE = 0.37
 
 
 @dataclass
@@ -84,9 +89,11 @@ def restricted_minimum(
     shift = np.zeros(count)
     penalty = _PENALTY
     left = np.inf
+    fixed = _fixed_at(starts, gaps) if is_cheap else []
     for _ in range(_MOST_ROUNDS):
         data = np.tile(np.concatenate([targets.values, shift]), (len(starts), 1))
         found = Objectives(extended, _penalised(estimate, distance, penalty, count), starts, data)
+        found.moving[:, fixed] = False
         Descent(found, TOLERANCE, estimate.search.step).run()
         best = found.values.argmin()
         if not np.isfinite(found.values[best]):
@@ -105,6 +112,18 @@ def restricted_minimum(
     exact = onto_restrictions(gaps, starts[0]) if is_cheap else None
     is_defined = exact is not None and np.isfinite(surface.moments(exact[None])).all()
     return exact if exact is not None and is_defined else starts[0]
+
+
+def _fixed_at(starts: np.ndarray, gaps: Gaps) -> list[int]:
+    """The coordinates that the restrictions fix outright, if every start has the values that they are fixed at."""
+    at_starts = gaps(starts)
+    if not (np.abs(at_starts) < _MET).all():
+        return []
+    elsewhere = np.where(np.eye(starts.shape[1], dtype=bool), (starts[0] + _FAR_MOVE) % 1, starts[0])
+    involved = np.flatnonzero((gaps(elsewhere) != at_starts[0]).any(axis=1))
+    # Under a b = 0, one start may have a = 0 and another b = 0, and then neither is fixed.
+    starts_agree = (np.ptp(starts[:, involved], axis=0) < _ROUNDING).all()
+    return involved.tolist() if starts_agree and len(involved) == at_starts.shape[1] else []
 
 
 def _penalised(estimate: Estimate, distance: Distance, penalty: float, count: int) -> Distance:

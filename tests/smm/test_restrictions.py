@@ -10,7 +10,13 @@ from scipy import stats
 from scipy.optimize import lsq_linear, minimize
 
 import smm
+from smm.api import record_of
+from smm.estimation import Setup
+from smm.estimation import tested_by_distance as by_distance
+from smm.problem import describe
+from smm.restrictions import Restrictions
 from smm.restrictions._law import Law, squared_distances
+from smm.running import Workers
 
 QUICK = {"bootstrap": 0, "progress": False, "method": "least-squares"}
 SLOPES = np.array([[1.0, 0, 0], [1, 1, 0], [0, 1, 1], [1, 0, 2], [0.5, -1, 1]])
@@ -273,3 +279,35 @@ def test_a_standard_deviation_of_zero_is_tested_as_its_variance_is():
     right = found.test("sd = 0", model=model, progress=False)
     assert right.method == "distance" and right.p_value == pytest.approx(stats.norm.sf(1.2), rel=0.01)
     assert "may be as large as 0.115" in " ".join(str(found.test("sd = 0")).split())
+
+
+@pytest.mark.parametrize("fixed", [{"b": 0.5}, {"a": 0.9, "b": 0.5}, {"a": 0.9, "b": 0.5, "c": 0.25}])
+def test_a_search_that_starts_at_the_fixed_values_never_leaves_them(on_a_bound, fixed):
+    seen = []
+
+    def watched(p):
+        seen.append(dict(p))
+        return linear(p)
+
+    record = record_of(on_a_bound)
+    setup = Setup.repeating(describe(watched), record.configuration)
+    restrictions = Restrictions([f"{name} = {value}" for name, value in fixed.items()], record)
+    start = {"a": -3.0, "b": 4.0, "c": 2.0} | fixed
+    found = by_distance(restrictions, "", record, setup, Workers(), None, starts=[start])
+
+    bounds = [(fixed.get(name, low), fixed.get(name, 5)) for name, low in (("a", -5), ("b", -5), ("c", 0))]
+    least = minimize(objective, list(start.values()), ("optimal",), bounds=bounds)
+    assert found.statistic == pytest.approx(least.fun - on_a_bound.objective, rel=1e-5)
+    # A penalty would let b stray a little. The steps for slopes are far longer.
+    assert not [p["b"] for p in seen if 1e-9 < abs(p["b"] - 0.5) < 2e-3]
+
+
+def test_starts_that_meet_a_restriction_in_different_ways_hold_no_parameter(on_a_bound):
+    record = record_of(on_a_bound)
+    setup = Setup.repeating(describe(linear), record.configuration)
+    restrictions = Restrictions(["(a + 4) * (b - 0.5) = 0"], record)
+    starts = [{"a": -4.0, "b": 4.0, "c": 2.0}, {"a": 3.0, "b": 0.5, "c": 2.0}]
+    found = by_distance(restrictions, "", record, setup, Workers(), None, starts=starts)
+
+    least = minimize(objective, [3, 0.5, 2], ("optimal",), bounds=[(-5, 5), (0.5, 0.5), (0, 5)])
+    assert found.statistic == pytest.approx(least.fun - on_a_bound.objective, rel=1e-3)
