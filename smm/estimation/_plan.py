@@ -197,6 +197,7 @@ class Plan:
 
     def _ledger(self, problem: Problem, workers: Workers, journal: Journal, silent: bool) -> Ledger:
         ledger = Ledger(problem, self.request.seed, workers, journal, silent)
+        ledger.of_a_variant = self.setup.effort.for_a_table
         ledger.watch_for_sentinels([])
         if self.loan and (table := self.loan.table):
             ledger.take_over(table)

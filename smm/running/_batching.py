@@ -1,8 +1,8 @@
 """How a batch of new points is cut up: into chunks for the model's `reset`, and into requests for the workers.
 
 The chunks can show in a result's last digits, since a model may start from its last solution. They therefore depend on
-the size of the batch alone. A request is a whole number of chunks, and affects only speed, so it can depend on the
-model's time and on the number of workers. The rules are our own, and all the numbers are rules of thumb.
+the work alone. A request is a whole number of chunks, and affects only speed, so it can depend on the model's time and
+on the number of workers. The rules are our own, and all the numbers are rules of thumb.
 """
 
 import math
@@ -11,6 +11,8 @@ import math
 _LONGEST_CHUNK = 8
 # Chunks are shortened to leave a batch about this many, so that several workers can share it.
 _CHUNKS_IN_A_BATCH = 8
+# Variants run side by side, and keep the workers busy between them. More of their rows can then have a warm start.
+_CHUNKS_IN_A_VARIANTS_BATCH = 2
 
 # With several requests for each worker, those that finish early take more, and all finish at about the same time.
 _REQUESTS_FOR_EACH_WORKER = 4
@@ -22,11 +24,12 @@ _LONGEST_REQUEST_SECONDS = 0.25
 _QUICKEST_EVALUATION_SECONDS = 1e-7
 
 
-def chunk_length(batch_size: int, has_reset: bool) -> int:
+def chunk_length(batch_size: int, has_reset: bool, of_a_variant: bool = False) -> int:
     """The rows in each chunk of a batch. A model without `reset` is taken to keep nothing between calls."""
     if not has_reset:
         return 1
-    return min(math.ceil(batch_size / _CHUNKS_IN_A_BATCH), _LONGEST_CHUNK)
+    chunks = _CHUNKS_IN_A_VARIANTS_BATCH if of_a_variant else _CHUNKS_IN_A_BATCH
+    return min(math.ceil(batch_size / chunks), _LONGEST_CHUNK)
 
 
 def chunks_in_a_request(rows_left: int, chunk_length: int, seconds_each: float, workers: int) -> int:

@@ -58,6 +58,7 @@ class Ledger:
         workers: where the model is evaluated.
         evaluator: what the workers are sent.
         has_jacobian: whether the model gives its own derivatives.
+        of_a_variant: whether it serves the estimation of a variant, whose chunks are longer.
         lent: the evaluations that were taken over from another run, if any.
         evaluations: the number of evaluations so far. Jacobians and lent ones are not counted.
         failures: how many of those failed.
@@ -91,6 +92,7 @@ class Ledger:
         )
         # A model's own derivatives know nothing of a tie between its parameters.
         self.has_jacobian = callable(getattr(problem.model, "jacobian", None)) and not problem.supplied.ties
+        self.of_a_variant = False
         self.lent: Lent | None = None
         self.latest_further: dict[str, float] = {}
 
@@ -133,6 +135,7 @@ class Ledger:
         other = Ledger(problem, self.seed, self.workers, self._journal, silent=True)
         other.evaluator = replace(other.evaluator, lenient=lenient, keeps_further=False)
         other.has_jacobian = False
+        other.of_a_variant = self.of_a_variant
         other._is_charged = counted or problem.model is self.problem.model
         other._counted_by = self if other._is_charged else None
         if self._sentinels and problem.targets.names == self.problem.targets.names:
@@ -310,7 +313,8 @@ class Ledger:
         return np.fromiter(positions.values(), int, len(positions))
 
     def _chunk_length(self, batch_size: int) -> int:
-        return _batching.chunk_length(batch_size, has_reset=callable(getattr(self.problem.model, "reset", None)))
+        has_reset = callable(getattr(self.problem.model, "reset", None))
+        return _batching.chunk_length(batch_size, has_reset, self.of_a_variant)
 
     def _grant(self, wanted: int, chunk_length: int) -> int:
         """How many of the wanted evaluations may be made. The budget limits only calls of the estimated model."""

@@ -48,3 +48,40 @@ def test_variants_in_a_folder_resume_after_their_budget(tmp_path):
     whole = smm.robustness(baseline, linear, variants, out=tmp_path, progress=False)
     assert smm.load(tmp_path / "variants/held").parameters.loc["a", "estimate"] == whole.parameters.loc["a", "held"]
     assert whole.to_latex() in (tmp_path / "tables/variants.tex").read_text()
+
+
+class WarmStarted:
+    """Its last digits depend on how many evaluations it has made since its reset."""
+
+    def __init__(self):
+        self.calls = self.most_calls = 0
+
+    def reset(self):
+        self.calls = 0
+
+    def __call__(self, p):
+        self.calls += 1
+        self.most_calls = max(self.most_calls, self.calls)
+        return {name: value + 1e-12 * self.calls for name, value in linear(p).items()}
+
+
+def test_a_variant_gives_warm_starts_even_to_a_small_batch():
+    model = WarmStarted()
+    baseline = fit(model)
+    in_a_run, model.most_calls = model.most_calls, 0
+    smm.robustness(baseline, model, {"again": {"weights": "identity", "reestimate": True}}, progress=False)
+    assert model.most_calls > in_a_run
+
+
+def test_variants_and_their_tests_are_the_same_side_by_side():
+    # The estimate of b is on its bound, so the tests go by distance.
+    model = WarmStarted()
+    baseline = fit(model, BOX | {"b": (0.2, -5, 0.45)})
+    held = {"low": {"b": 0.4}, "lower": {"b": 0.35}, "lowest": {"b": 0.3}}
+    variants = {name: {"set": values, "reestimate": True} for name, values in held.items()}
+    alone, together = (smm.robustness(baseline, model, variants, jobs=jobs, progress=False) for jobs in (1, 2))
+    assert together.report().to_dict() == alone.report().to_dict()
+    for name, values in held.items():
+        expected = baseline.test([f"{key} = {value}" for key, value in values.items()], model=model, progress=False)
+        found = together.report().to_dict()[name]["restriction"]
+        assert found["method"] == "distance" and found["p_value"] == pytest.approx(expected.p_value, rel=1e-3)

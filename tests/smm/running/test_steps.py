@@ -82,7 +82,8 @@ def test_the_last_share_falls_as_the_others_rise():
 
 def test_chunks_depend_only_on_the_batch():
     assert [chunk_length(size, has_reset=True) for size in (1, 8, 9, 24, 64, 1000)] == [1, 1, 2, 3, 8, 8]
-    assert chunk_length(1000, has_reset=False) == 1
+    assert [chunk_length(size, has_reset=True, of_a_variant=True) for size in (1, 2, 8, 9, 24)] == [1, 1, 4, 5, 8]
+    assert chunk_length(1000, has_reset=False) == chunk_length(1000, has_reset=False, of_a_variant=True) == 1
 
 
 @given(st.integers(1, 10**5), st.integers(1, 8), st.floats(0, 100) | st.just(math.inf), st.integers(1, 64))
