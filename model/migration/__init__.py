@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from model.migration._experiment import seasonal_chance_by_assets
-from model.migration._moments import MOMENT_NAMES, solve_for_moments
+from model.migration._moments import MOMENT_NAMES, moments_of, solve_for_moments
 from model.migration._panel import simulate_panel
 from model.migration._parameters import Parameters
 from model.migration._solution import Solution, solve

@@ -14,13 +14,13 @@ from results._commands.stored_reports import stored_report
 from results._education.commands import education_accounts, education_calibrate, education_counterfactuals
 from results._education.contradictions import in_words
 from results._education.readings import education_readings
-from results._migration.policy.commands import policy_planner, policy_tax, policy_transfer
+from results._migration.policy.commands import run_policy
 from results._replication import entries
 from results._replication.scorecard import UNEXPLAINED, UNEXPLAINED_GAP, scorecard_sections
 from smm.api import Job, Stage, job, record_of
 from smm.fit import Notice, cautions
 from smm.reporting import Json, Report, Section, Style, Table, keeping_labels
-from smm.running import AUTOMATIC, RESULT, Folder, Workers, announce, open_journal
+from smm.running import AUTOMATIC, RESULT, Folder, Workers, announce, meanwhile, open_journal
 
 _DRAWS = 1000
 _AUTHORS = Stage(key="The authors' economies", title="The authors' economies")
@@ -74,16 +74,25 @@ def replicate(
         run("robustness", robustness, from_run=folder / "estimation", budget=left, **limited)
         if any(each["code"] == cautions.BUDGET_SPENT.code for each in parts["robustness"].warnings):
             return _cut_short(work, parts)
-        for name, command in (("transfer", policy_transfer), ("tax", policy_tax), ("planner", policy_planner)):
-            run(name, command, from_run=folder / "estimation", **how)
-        run("education-calibration", education_calibrate)
-        run("education-accounts", education_accounts)
-        run("education-counterfactuals", education_counterfactuals)
-        run("education-readings", education_readings)
-        run("appendix", robustness, edition="appendix", published=True, out=_compat.appendix_folder(folder), **how)
+        for name, own in (("transfer", {}), ("tax", {}), ("planner", {"alpha_z": 0.0})):
+            run(name, run_policy, name, work.workers, from_run=folder / "estimation", **own)
 
+        def run_the_parts_without_workers() -> None:
+            run("education-calibration", education_calibrate)
+            run("education-accounts", education_accounts)
+            run("education-counterfactuals", education_counterfactuals)
+            run("education-readings", education_readings)
+            here = {"out": _compat.appendix_folder(folder), "jobs": 1, "progress": progress}
+            run("appendix", robustness, edition="appendix", published=True, **here)
+
+        solve_the_authors_economies = partial(work.map, _AUTHORS, entries.calculations())
+        if work.workers.are_elsewhere:
+            # The journal keeps the solutions, so the scorecard finds them ready.
+            meanwhile(solve_the_authors_economies, run_the_parts_without_workers)
+        else:
+            run_the_parts_without_workers()
         announce("\n== scorecard ==", progress)
-        return work.finish(_combined(work.map(_AUTHORS, entries.calculations()), parts))
+        return work.finish(_combined(solve_the_authors_economies(), parts))
 
 
 def replication_again(folder: Path, stored: Json, style: Style) -> Report:

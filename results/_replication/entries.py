@@ -50,8 +50,11 @@ class Policies(TypedDict):
 
 
 def _variant(parameters: migration.Parameters, with_offer: bool) -> Variant:
-    offer = policy.conditional_offer(parameters) if with_offer else None
-    return {"moments": migration.moments(parameters), "offer": offer}
+    if not with_offer:
+        return {"moments": migration.moments(parameters), "offer": None}
+    # The market's solution is kept, so it serves both.
+    offer = policy.conditional_offer(parameters)
+    return {"moments": migration.moments_of(policy.solve_market(parameters)), "offer": offer}
 
 
 def _policies(parameters: migration.Parameters, other: migration.Parameters) -> Policies:

@@ -1,7 +1,6 @@
 """`smm policy`."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +18,23 @@ from smm.running import Folder, Workers, digest
 
 Settings = Mapping[str, Any] | None
 DEFAULT_DRAWS = 100
+_ANALYSES: dict[str, Callable[..., Report]] = {
+    "transfer": analyses.transfer,
+    "tax": analyses.tax,
+    "planner": analyses.planner,
+}
 
 
-@contextmanager
-def _analysis(
+def run_policy(
     name: str,
-    settings: Settings,
-    from_run: Folder,
-    bootstrap: int | None,
-    out: Folder,
     workers: Workers,
+    settings: Settings = None,
+    from_run: Folder = None,
+    bootstrap: int | None = None,
+    out: Folder = None,
     **options: float,
-) -> Iterator[Analysis]:
+) -> Report:
+    """`smm policy NAME`. Workers that are running already go on running, so several policies can share them."""
     parameters = economy_from(settings, from_run)
     policy.check_supported(parameters)
     draws, notices = parameter_draws(from_run, settings or {}, bootstrap)
@@ -41,7 +45,8 @@ def _analysis(
     if bootstrap is None and not _compat.keeps_all_draws(out, command, economy, draws, options):
         draws = draws[:DEFAULT_DRAWS]
     with job(command, {"economy": economy, "draws": digest(draws), **options}, out, workers) as work:
-        yield _compat.analysis_in_folder(Analysis(work, parameters, draws, notices, settings, from_run))
+        analysis = _compat.analysis_in_folder(Analysis(work, parameters, draws, notices, settings, from_run))
+        return work.finish(_ANALYSES[name](analysis, **options))
 
 
 def policy_transfer(
@@ -58,8 +63,7 @@ def policy_transfer(
 
     With `from_run`, that run's bootstrap draws give intervals: the first `bootstrap` of them, by default up to 100.
     """
-    with _analysis("transfer", settings, from_run, bootstrap, out, Workers(jobs, scheduler, progress)) as analysis:
-        return analysis.work.finish(analyses.transfer(analysis))
+    return run_policy("transfer", Workers(jobs, scheduler, progress), settings, from_run, bootstrap, out)
 
 
 def policy_tax(
@@ -73,8 +77,7 @@ def policy_tax(
     progress: bool = True,
 ) -> Report:
     """`smm policy tax`: a permanent subsidy or cash transfer. The arguments are those of `policy_transfer`."""
-    with _analysis("tax", settings, from_run, bootstrap, out, Workers(jobs, scheduler, progress)) as analysis:
-        return analysis.work.finish(analyses.tax(analysis))
+    return run_policy("tax", Workers(jobs, scheduler, progress), settings, from_run, bootstrap, out)
 
 
 def policy_planner(
@@ -91,5 +94,4 @@ def policy_planner(
     """`smm policy planner`, with Pareto weights exp(alpha_z / talent). Other arguments are as in `policy_transfer`."""
     alpha_z = finite_number(alpha_z, "alpha_z")
     workers = Workers(jobs, scheduler, progress)
-    with _analysis("planner", settings, from_run, bootstrap, out, workers, alpha_z=alpha_z) as analysis:
-        return analysis.work.finish(analyses.planner(analysis, alpha_z))
+    return run_policy("planner", workers, settings, from_run, bootstrap, out, alpha_z=alpha_z)

@@ -46,7 +46,8 @@ def test_the_program_of_2020_gives_most_of_the_appendixs_earlier_tables():
 
 
 @pytest.mark.thorough
-def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, monkeypatch):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, monkeypatch, jobs):
     """The long parts run on a small economy. The scorecard's calculations are real, under one convention."""
     from results import _replication
 
@@ -58,7 +59,7 @@ def test_replicate_joins_its_parts_and_scores_both_editions(here, small_run, mon
     monkeypatch.setattr(_replication, "robustness", lambda **options: results.robustness(["low_R"], **options))
     for module in ("smm.api._jobs", "results._commands.estimation", "results._commands.report"):
         monkeypatch.setattr(f"{module}.write_report", lambda report, _: report)
-    report = results.replicate("all", jobs=1)
+    report = results.replicate("all", jobs=jobs)
     scorecard = report.to_dict()["scorecard"]
     assert len(scorecard.pop("Estimates")) == len(figures()["intervals"])
     assert sum(map(len, scorecard.values())) > 450
