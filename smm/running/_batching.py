@@ -12,6 +12,7 @@ _LONGEST_CHUNK = 8
 # Chunks are shortened to leave a batch about this many, so that several workers can share it.
 _CHUNKS_IN_A_BATCH = 8
 # Variants run side by side, and keep the workers busy between them. More of their rows can then have a warm start.
+# It must be two or more, since a point that is evaluated twice in one batch has to begin cold both times.
 _CHUNKS_IN_A_VARIANTS_BATCH = 2
 
 # With several requests for each worker, those that finish early take more, and all finish at about the same time.

@@ -102,9 +102,12 @@ def probe(ledger: Ledger, point: np.ndarray, allowed: float = math.inf) -> Rough
     Beyond its line and one closer look, it keeps within the `allowed` evaluations.
     """
     [first] = ledger.moments([point])
-    # The repeat comes first in its batch, so that a model with a warm start begins it cold, as it did the first call.
+    # The repeat comes first in its batch, so that a model with a warm start begins it cold.
     line = ledger.moments(_line(point, _STEP), repeat=_REPEAT)
     problem = ledger.problem
+    if ledger.has_reset and problem.targets.differing(first, line[0]):
+        # The first call may have had a warm start, which is no sign of random numbers. A call by itself has none.
+        [first] = ledger.moments([point], repeat=_REPEAT + 1)
     if np.isfinite(line[0]).all() and problem.targets.differing(first, line[0]):
         between_calls = np.abs(line[0] - first) / math.sqrt(2) / yardstick(problem)
         return Roughness(float(max(_levels(problem, line).max(), between_calls.max())), is_random=True)

@@ -319,3 +319,30 @@ def test_a_local_search_does_not_crawl_along_the_teeth_of_a_grid(sample):
     fit = quick(model, {"m": (targets, se)}, {"unit": (0.1, 0.02, 0.2), "level": (-2, -3, -1)}, method="least-squares")
     assert fit.to_dict()["search"]["evaluations"] < 150
     assert fit.parameters.estimate["level"] == pytest.approx(-2, abs=0.008)
+
+
+class LooselySolved:
+    """It fails at its start, and a warm start moves its moments by a two-hundredth of a standard error."""
+
+    def __init__(self):
+        self.error = 0.0
+
+    def reset(self):
+        self.error = 0.0
+
+    def __call__(self, p):
+        if p["a"] > 0.9:
+            raise smm.InfeasibleError("a is too high")
+        error, self.error = self.error, 0.0005
+        return {"x": p["a"] + error, "y": p["a"] + p["b"], "z": 2 * p["b"]}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_warm_start_is_not_taken_for_fresh_random_numbers(seed):
+    # The probe is then made at the best screened point, which was mostly solved from its predecessor.
+    targets = {"x": (0.3, 0.1), "y": (0.9, 0.1), "z": (1.2, 0.1)}
+    box = {"a": (0.95, 0, 1), "b": (0.5, 0, 1)}
+    found = smm.estimate(LooselySolved(), targets, box, bootstrap=0, seed=seed, progress=False)
+    smoothing = found.to_dict()["search"].get("smoothing")
+    assert not smoothing or smoothing["replicates"] == "none"
+    assert found.parameters.estimate.to_list() == pytest.approx([0.3, 0.6], abs=0.005)
