@@ -76,7 +76,10 @@ def _as_columns(points: np.ndarray) -> np.ndarray:
 
 
 def _matern(distances: np.ndarray) -> np.ndarray:
-    """The kernel k. Much of the emulator's time is spent here, so it works in place, and overwrites `distances`."""
+    """Matérn's kernel k = (1 + r + r^2 / 3) exp(-r).
+
+    Much of the emulator's time is spent here, so it works in place, and overwrites `distances`.
+    """
     kernel = distances * (1 / 3)
     kernel += 1
     kernel *= distances

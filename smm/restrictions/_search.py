@@ -44,6 +44,7 @@ TOLERANCE = 1e-5
 # A coordinate that is this near to a bound is kept from it by rounding alone.
 _ROUNDING = 1e-7
 # A move of this share of the box shows whether a restriction involves a coordinate, even where its slope is zero.
+# It is no simple fraction, so that it is unlikely to land on another point that meets the restriction.
 _FAR_MOVE = 0.37
 
 
@@ -115,7 +116,11 @@ def restricted_minimum(
 
 
 def _fixed_at(starts: np.ndarray, gaps: Gaps) -> list[int]:
-    """The coordinates that the restrictions fix outright, if every start has the values that they are fixed at."""
+    """The coordinates that the restrictions fix outright, if every start has the values that they are fixed at.
+
+    Restrictions that involve only as many coordinates as there are equations leave those no freedom. Thus a = 1 fixes
+    a, but a = b fixes neither. A coordinate is involved if moving it alone changes some restriction.
+    """
     at_starts = gaps(starts)
     if not (np.abs(at_starts) < _MET).all():
         return []

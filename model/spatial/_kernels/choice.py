@@ -54,7 +54,12 @@ def _utility(surplus: float, risk_aversion: float) -> float:
 
 @inline
 def _find_concave_stretches(wanted: ndarray, top: ndarray, peak: ndarray) -> None:
-    """Writes the last segment of each segment's stretch to `top`, and a first guess of each maximum to `peak`."""
+    """Cut the asset grid into stretches over which the value of savings is concave.
+
+    `wanted` is the consumption at which each segment's first-order condition holds. It rises with savings where their
+    value is concave, so a fall begins a new stretch. Writes the last segment of each segment's stretch to `top`, and a
+    first guess for `_peak_of_stretch` to `peak`.
+    """
     highest = len(wanted) - 1
     for n in range(len(wanted) - 1, -1, -1):
         if n < highest and wanted[n + 1] < wanted[n]:
@@ -66,7 +71,11 @@ def _find_concave_stretches(wanted: ndarray, top: ndarray, peak: ndarray) -> Non
 def _peak_of_stretch(
     cash: float, first: uint64, top: uint64, guess: uint64, assets: ndarray, wanted: ndarray
 ) -> uint64:
-    """The segment that holds the best savings among those from `first` to `top`, over which `future` is concave."""
+    """The segment that holds the best savings within the concave stretch from `first` to `top`.
+
+    A household enters segment j once its cash reaches assets[j] + wanted[j], and that rises along the stretch. So the
+    best is the last segment that `cash` reaches, which a walk from `guess` finds.
+    """
     j = guess
     while j > first and assets[j] + wanted[j] > cash:
         j -= _ONE
