@@ -77,8 +77,7 @@ def refuse_stale_evaluations(problem: Problem, seed: int, stored: Evaluations, w
 
 def _repeatable(problem: Problem, stored: Evaluations) -> Evaluations:
     """A model that starts from its last solution gives other digits alone than it gave within a chunk."""
-    has_reset = callable(getattr(problem.model, "reset", None))
-    return stored.select((stored.is_cold | (not has_reset)) & ~stored.has_failed)
+    return stored.select((stored.is_cold | (not problem.has_reset)) & ~stored.has_failed)
 
 
 def _with_distant_ones(

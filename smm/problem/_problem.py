@@ -175,6 +175,11 @@ class Problem:
         """What the model is called with at a point of the unit box."""
         return grouped(self.supplied.added_to(self.space.named(point)), self.space.vectors)
 
+    @property
+    def has_reset(self) -> bool:
+        """Whether the model may start from its last solution, which it forgets before each chunk."""
+        return callable(getattr(self.model, "reset", None))
+
     def with_model(self, model: Model, identity: dict[str, Json]) -> "Problem":
         other = copy.copy(self)
         other.model, other.identity = model, identity

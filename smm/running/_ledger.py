@@ -200,11 +200,6 @@ class Ledger:
         return self.infeasible or self.timed_out
 
     @property
-    def has_reset(self) -> bool:
-        """Whether the model may start from its last solution, which it forgets before each chunk."""
-        return callable(getattr(self.problem.model, "reset", None))
-
-    @property
     def remaining(self) -> float:
         """The evaluations that the command's budget still allows; infinite without one."""
         return self.workers.budget.remaining
@@ -318,7 +313,7 @@ class Ledger:
         return np.fromiter(positions.values(), int, len(positions))
 
     def _chunk_length(self, batch_size: int) -> int:
-        return _batching.chunk_length(batch_size, self.has_reset, self.of_a_variant)
+        return _batching.chunk_length(batch_size, self.problem.has_reset, self.of_a_variant)
 
     def _grant(self, wanted: int, chunk_length: int) -> int:
         """How many of the wanted evaluations may be made. The budget limits only calls of the estimated model."""

@@ -105,7 +105,7 @@ def probe(ledger: Ledger, point: np.ndarray, allowed: float = math.inf) -> Rough
     # The repeat comes first in its batch, so that a model with a warm start begins it cold.
     line = ledger.moments(_line(point, _STEP), repeat=_REPEAT)
     problem = ledger.problem
-    if ledger.has_reset and problem.targets.differing(first, line[0]):
+    if problem.has_reset and problem.targets.differing(first, line[0]):
         # The first call may have had a warm start, which is no sign of random numbers. A call by itself has none.
         [first] = ledger.moments([point], repeat=_REPEAT + 1)
     if np.isfinite(line[0]).all() and problem.targets.differing(first, line[0]):
